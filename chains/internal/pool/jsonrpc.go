@@ -1,0 +1,186 @@
+package pool
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+
+	"github.com/tollbell/tollbell/chains"
+)
+
+const maxBatch = 100
+
+// RPCError is a JSON-RPC error object. Its codes differ from chain to chain.
+type RPCError struct {
+	Code    int             `json:"code"`
+	Message string          `json:"message"`
+	Data    json.RawMessage `json:"data,omitempty"`
+}
+
+func (e *RPCError) Error() string { return fmt.Sprintf("RPC error %d: %s", e.Code, quote(e.Message)) }
+
+// Call is one JSON-RPC call of a batch.
+type Call struct {
+	Method string
+	// Params is a slice or a struct, and Result a pointer, as for encoding/json.
+	Params, Result any
+	// Err is the call's own outcome: an *RPCError, or chains.ErrUnknown for null.
+	Err error
+}
+
+type request struct {
+	Version string `json:"jsonrpc"`
+	ID      int    `json:"id"`
+	Method  string `json:"method"`
+	Params  any    `json:"params,omitempty"`
+}
+
+type response struct {
+	ID     json.RawMessage `json:"id"`
+	Result json.RawMessage `json:"result"`
+	Error  *RPCError       `json:"error"`
+}
+
+// Call makes one JSON-RPC call. A null result is chains.ErrUnknown. An error
+// object is an *RPCError at any HTTP status.
+func (n *Node) Call(ctx context.Context, method string, params, result any) error {
+	reply, err := n.post(ctx, request{"2.0", 1, method, params}, 1)
+	if err != nil {
+		return fmt.Errorf("%s: %w", method, err)
+	}
+	var answer response
+	if err := json.Unmarshal(reply, &answer); err != nil {
+		return fmt.Errorf("%s: the reply is not JSON-RPC: %w", method, err)
+	}
+	return n.settle(method, answer, result)
+}
+
+// Batch makes the calls, in order, in as few requests as the node accepts, and
+// sets each one's Err. It returns an error only if some went unanswered.
+func (n *Node) Batch(ctx context.Context, calls []*Call) error {
+	for len(calls) > 0 {
+		size := min(len(calls), int(n.batchLimit.Load()))
+		switch err := n.batch(ctx, calls[:size]); {
+		case err == nil:
+			calls = calls[size:]
+		case errors.Is(err, errBatchRefused):
+			n.batchLimit.Store(int64(size / 2))
+		default:
+			return err
+		}
+	}
+	return nil
+}
+
+var errBatchRefused = errors.New("the node refused the batch")
+
+func (n *Node) batch(ctx context.Context, calls []*Call) error {
+	if len(calls) == 1 {
+		call := calls[0]
+		call.Err = n.Call(ctx, call.Method, call.Params, call.Result)
+		if errors.As(call.Err, new(*RPCError)) || errors.Is(call.Err, chains.ErrUnknown) {
+			return nil
+		}
+		return call.Err
+	}
+	requests := make([]request, len(calls))
+	for i, call := range calls {
+		requests[i] = request{"2.0", i, call.Method, call.Params}
+	}
+	reply, err := n.post(ctx, requests, len(calls))
+	if err != nil {
+		if status, ok := errors.AsType[*StatusError](err); ok && !Throttled(err) && isBatchLimit(status) {
+			return errBatchRefused
+		}
+		return fmt.Errorf("%s: %w", calls[0].Method, err)
+	}
+	answers, err := n.sortAnswers(reply, len(calls))
+	if err != nil {
+		return err
+	}
+	for i, call := range calls {
+		call.Err = n.settle(call.Method, answers[i], call.Result)
+	}
+	return nil
+}
+
+// isBatchLimit takes any complaint about the request for one, whatever its words.
+func isBatchLimit(e *StatusError) bool {
+	return e.Status/100 == 4 && e.Status != http.StatusUnauthorized || bytes.Contains(bytes.ToLower(e.Body), []byte("batch"))
+}
+
+// sortAnswers matches answers to calls by id: they may come in any order, in
+// part, or as one error for all.
+func (n *Node) sortAnswers(reply []byte, count int) ([]response, error) {
+	if bytes.HasPrefix(bytes.TrimSpace(reply), []byte("{")) {
+		reply = bytes.Join([][]byte{{'['}, reply, {']'}}, nil)
+	}
+	var unsorted []response
+	if err := json.Unmarshal(reply, &unsorted); err != nil {
+		return nil, fmt.Errorf("the reply to a batch is not JSON-RPC: %w", err)
+	}
+	answers, answered := make([]response, count), 0
+	for _, answer := range unsorted {
+		switch {
+		case answer.Error == nil:
+		case Throttled(answer.Error) && len(unsorted) < count:
+			return nil, n.settle("batch", answer, nil)
+		case strings.Contains(strings.ToLower(answer.Error.Message), "batch"):
+			return nil, errBatchRefused
+		}
+		id := -1
+		if json.Unmarshal(bytes.Trim(answer.ID, `"`), &id) == nil && id >= 0 && id < count && answers[id].ID == nil {
+			answers[id] = answer
+			answered++
+		}
+	}
+	if answered < count {
+		return nil, errBatchRefused
+	}
+	return answers, nil
+}
+
+func (n *Node) post(ctx context.Context, message any, calls int) ([]byte, error) {
+	body, err := json.Marshal(message)
+	if err != nil {
+		return nil, Stop(err)
+	}
+	var reply []byte
+	err = n.Stream(ctx, body, calls, readInto(&reply))
+	if status, ok := errors.AsType[*StatusError](err); ok {
+		var answer response
+		if json.Unmarshal(status.Body, &answer) == nil && answer.Error != nil {
+			return nil, httpRPCError{answer.Error, status}
+		}
+	}
+	return reply, err
+}
+
+// httpRPCError is an error object that came with a failing HTTP status.
+type httpRPCError struct {
+	rpc    *RPCError
+	status *StatusError
+}
+
+func (e httpRPCError) Error() string   { return fmt.Sprintf("HTTP %d, %s", e.status.Status, e.rpc) }
+func (e httpRPCError) Unwrap() []error { return []error{e.rpc, e.status} }
+
+func (n *Node) settle(method string, answer response, result any) error {
+	switch {
+	case answer.Error != nil:
+		answer.Error.Message = n.secrets.Replace(answer.Error.Message)
+		return fmt.Errorf("%s: %w", method, answer.Error)
+	case answer.Result == nil:
+		return fmt.Errorf("%s: the reply has neither result nor error", method)
+	case string(answer.Result) == "null":
+		return fmt.Errorf("%s: %w", method, chains.ErrUnknown)
+	}
+	if err := json.Unmarshal(answer.Result, result); err != nil {
+		return fmt.Errorf("%s: unreadable result: %w", method, err)
+	}
+	return nil
+}
