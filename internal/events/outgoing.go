@@ -1,0 +1,65 @@
+package events
+
+import (
+	"encoding/json"
+	"time"
+
+	"github.com/tollbell/tollbell/chains"
+)
+
+// Send is the outcome of a send.
+type Send struct {
+	// TransactionID is the send's id, a UUID.
+	TransactionID string `json:"transactionId"`
+	Status        string `json:"status"`
+	// TxHash is null if no transaction reached a block.
+	TxHash *chains.TxHash `json:"txHash"`
+	From   chains.Address `json:"from"`
+	To     chains.Address `json:"to"`
+	Amount chains.Amount  `json:"amount"`
+	// Token is the asset's symbol.
+	Token string `json:"token"`
+	Place
+	Description  *string      `json:"description"`
+	Confirmation chains.Level `json:"confirmation,omitempty"`
+	PayoutID     string       `json:"payoutId,omitempty"`
+
+	// The rest is for send.failed. Final is false if the bytes could still land:
+	// reuse Nonce for the next try.
+	FailureReason string `json:"failureReason,omitempty"`
+	FailureDetail string `json:"failureDetail,omitempty"`
+	Final         *bool  `json:"final,omitempty"`
+	Nonce         string `json:"nonce,omitempty"`
+}
+
+// Payout is the state of a payout.
+type Payout struct {
+	PayoutID string `json:"payoutId"`
+	// Status is "requested", "completed" or "failed".
+	Status      string         `json:"status"`
+	Amount      chains.Amount  `json:"amount"`
+	Currency    string         `json:"currency"`
+	Destination chains.Address `json:"destination"`
+	// Method is "wallet_transfer".
+	Method string `json:"method"`
+	Place
+	SendID        *string        `json:"sendId"`
+	TxHash        *chains.TxHash `json:"txHash"`
+	FailureReason string         `json:"failureReason,omitempty"`
+}
+
+// Request is the state of a request for approval.
+type Request struct {
+	ID     string `json:"id"`
+	Action string `json:"action"`
+	// Status is "pending", "approved", "denied" or "expired".
+	Status string `json:"status"`
+	// Params is always an object.
+	Params         json.RawMessage `json:"params"`
+	DecidedBy      *string         `json:"decidedBy"`
+	DecisionReason *string         `json:"decisionReason"`
+	CreatedAt      time.Time       `json:"createdAt"`
+	DecidedAt      *time.Time      `json:"decidedAt"`
+	// TxHash is set when the action was carried out on chain.
+	TxHash chains.TxHash `json:"txHash,omitempty"`
+}

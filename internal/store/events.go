@@ -1,0 +1,116 @@
+package store
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/tollbell/tollbell/internal/events"
+	"github.com/tollbell/tollbell/internal/fault"
+	"github.com/tollbell/tollbell/internal/ids"
+	"github.com/tollbell/tollbell/internal/merchant"
+)
+
+var eventRows = table[events.Event]{
+	name: "events", noun: "event",
+	columns: "id, merchant_id, sequence, type, object_id, endpoint_id, data, created_at",
+	fields: func(e *events.Event) []any {
+		return []any{&e.ID, &e.Merchant, &e.Sequence, &e.Type, &e.Object, &e.Endpoint, rawColumn{&e.Data}, timeColumn{&e.CreatedAt}}
+	},
+}
+
+// emission is an event that waits for the commit, or why it could not be encoded.
+type emission struct {
+	event events.Event
+	err   error
+}
+
+// Emit records an event, and queues its deliveries, when the transaction
+// commits. The data is the type's struct from package events.
+func (tx *Tx) Emit(owner merchant.ID, kind events.Type, object string, data any) events.ID {
+	encoded, err := json.Marshal(data)
+	id := tx.EmitEncoded(events.Event{Merchant: owner, Type: kind, Object: object, Data: encoded})
+	tx.emitted[len(tx.emitted)-1].err = err
+	return id
+}
+
+// EmitEncoded is Emit for an event whose Data is ready, or that has an Endpoint.
+// It sets ID, Sequence and CreatedAt.
+func (tx *Tx) EmitEncoded(event events.Event) events.ID {
+	event.ID, event.CreatedAt = ids.New[events.ID]("evt"), time.Now().UTC().Truncate(time.Microsecond)
+	tx.emitted = append(tx.emitted, emission{event: event})
+	return event.ID
+}
+
+func (tx *Tx) writeEvents(ctx context.Context) error {
+	if len(tx.emitted) == 0 {
+		return nil
+	}
+	all, counts := make([]events.Event, len(tx.emitted)), map[merchant.ID]int64{}
+	for i, emitted := range tx.emitted {
+		if emitted.err != nil {
+			return fmt.Errorf("encoding a %s event: %w", emitted.event.Type, emitted.err)
+		}
+		all[i] = emitted.event
+		counts[emitted.event.Merchant]++
+	}
+	// The merchant's row stays locked, so sequence order is commit order.
+	last := map[merchant.ID]int64{}
+	for _, owner := range slices.Sorted(maps.Keys(counts)) {
+		end, err := queryValue[int64](ctx, tx.Reader, "UPDATE merchants SET last_event = last_event + ? WHERE id = ? RETURNING last_event", counts[owner], owner)
+		if err != nil {
+			return fmt.Errorf("numbering events: %w", err)
+		}
+		last[owner] = end - counts[owner]
+	}
+	for i := range all {
+		last[all[i].Merchant]++
+		all[i].Sequence = last[all[i].Merchant]
+	}
+	if err := eventRows.insert(ctx, tx, all...); err != nil {
+		return err
+	}
+	return tx.enqueue(ctx, all)
+}
+
+// Event reads one of a merchant's events.
+func (r Reader) Event(ctx context.Context, owner merchant.ID, id events.ID) (events.Event, error) {
+	return eventRows.one(ctx, r, "WHERE id = ? AND merchant_id = ?", id, owner)
+}
+
+// EventFilter narrows a list of events.
+type EventFilter struct {
+	Type   events.Type
+	Object string
+	// After lists, oldest first, the events whose sequence is above it. A poller
+	// that passes the last it saw misses none. Nil lists newest first.
+	After *int64
+}
+
+// Events lists a merchant's events.
+func (r Reader) Events(ctx context.Context, owner merchant.ID, filter EventFilter, page Page) (List[events.Event], error) {
+	conditions := new(where).andIf(filter.Type != "", "type = ?", filter.Type)
+	if filter.Object != "" { // the || keeps the planner on the object's index
+		conditions.and("object_id = ? AND merchant_id || '' = ?", filter.Object, owner)
+	} else {
+		conditions.and("merchant_id = ?", owner)
+	}
+	order, beyond := "DESC", "sequence < ?"
+	if filter.After != nil {
+		order, beyond = "ASC", "sequence > ?"
+		conditions.and(beyond, *filter.After)
+	}
+	if page.Cursor != "" {
+		sequence, err := strconv.ParseInt(page.Cursor, 10, 64)
+		if err != nil {
+			return List[events.Event]{}, fault.Invalid.New("cursor is not one that this list gave out")
+		}
+		conditions.and(beyond, sequence)
+	}
+	items, err := eventRows.all(ctx, r, "WHERE "+conditions.String()+" ORDER BY sequence "+order+" LIMIT ?", append(conditions.args, page.limit()+1)...)
+	return cut(items, page, func(event *events.Event) string { return strconv.FormatInt(event.Sequence, 10) }), err
+}

@@ -1,0 +1,67 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"sync"
+)
+
+// maxPrepared bounds the cache. Queries are constants, so it is never reached in practice.
+const maxPrepared = 1024
+
+type preparer interface {
+	runner
+	PrepareContext(ctx context.Context, query string) (*sql.Stmt, error)
+}
+
+// prepared keeps SQLite's statements compiled, as pgx does for PostgreSQL by
+// itself. They run uncancelled: they are short, and an interrupt would cost a
+// goroutine each and could spoil the connection.
+type prepared struct {
+	on         preparer
+	mu         sync.Mutex
+	statements map[string]*sql.Stmt
+}
+
+func newPrepared(on preparer) *prepared {
+	return &prepared{on: on, statements: map[string]*sql.Stmt{}}
+}
+
+// statement returns nil if the query cannot be kept; running it plainly then tells why.
+func (p *prepared) statement(ctx context.Context, query string) *sql.Stmt {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	statement, ok := p.statements[query]
+	if !ok && len(p.statements) < maxPrepared {
+		var err error
+		if statement, err = p.on.PrepareContext(ctx, query); err == nil {
+			p.statements[query] = statement
+		}
+	}
+	return statement
+}
+
+func (p *prepared) ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error) {
+	ctx = context.WithoutCancel(ctx)
+	if statement := p.statement(ctx, query); statement != nil {
+		return statement.ExecContext(ctx, args...)
+	}
+	return p.on.ExecContext(ctx, query, args...)
+}
+
+func (p *prepared) QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error) {
+	ctx = context.WithoutCancel(ctx)
+	if statement := p.statement(ctx, query); statement != nil {
+		return statement.QueryContext(ctx, args...)
+	}
+	return p.on.QueryContext(ctx, query, args...)
+}
+
+func (p *prepared) close() error {
+	var errs []error
+	for _, statement := range p.statements {
+		errs = append(errs, statement.Close())
+	}
+	return errors.Join(errs...)
+}

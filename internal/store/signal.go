@@ -1,0 +1,4 @@
+package store
+
+// hub wakes workers when there is work.
+type hub struct{}

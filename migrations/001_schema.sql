@@ -1,0 +1,223 @@
+-- Times are Unix microseconds, amounts are canonical decimal text, and what is
+-- absent is 0 or '', never NULL.
+
+-- +goose Up
+
+-- Whoever changes a merchant's sessions, transfers or sends locks its row first.
+CREATE TABLE merchants (
+    id             TEXT PRIMARY KEY,
+    name           TEXT NOT NULL UNIQUE,
+    default_format TEXT NOT NULL,
+    seller_id      TEXT NOT NULL,
+    tolerance      TEXT NOT NULL,
+    managed        BOOLEAN NOT NULL,
+    created_at     BIGINT NOT NULL,
+    last_event     BIGINT NOT NULL DEFAULT 0
+);
+
+CREATE TABLE api_keys (
+    id          TEXT PRIMARY KEY,
+    merchant_id TEXT NOT NULL,
+    name        TEXT NOT NULL,
+    hash        TEXT NOT NULL UNIQUE,
+    scopes      TEXT NOT NULL,
+    managed     BOOLEAN NOT NULL,
+    created_at  BIGINT NOT NULL,
+    revoked_at  BIGINT NOT NULL
+);
+CREATE INDEX api_keys_by_merchant ON api_keys (merchant_id, id);
+
+CREATE TABLE idempotency_keys (
+    merchant_id TEXT NOT NULL,
+    name        TEXT NOT NULL,
+    fingerprint TEXT NOT NULL,
+    object_id   TEXT NOT NULL,
+    created_at  BIGINT NOT NULL,
+    PRIMARY KEY (merchant_id, name)
+);
+CREATE INDEX idempotency_keys_by_age ON idempotency_keys (created_at);
+
+CREATE TABLE counters (
+    name  TEXT PRIMARY KEY,
+    value BIGINT NOT NULL
+);
+
+-- sequence rises in commit order, so a scanner reads on from the last it saw.
+CREATE TABLE wallets (
+    id          TEXT PRIMARY KEY,
+    merchant_id TEXT NOT NULL,
+    network     TEXT NOT NULL,
+    kind        TEXT NOT NULL,
+    address     TEXT NOT NULL,
+    xpub        TEXT NOT NULL,
+    child_index BIGINT NOT NULL,
+    managed     BOOLEAN NOT NULL,
+    created_at  BIGINT NOT NULL,
+    retired_at  BIGINT NOT NULL,
+    sequence    BIGINT NOT NULL,
+    UNIQUE (address, network)
+);
+CREATE INDEX wallets_by_sequence ON wallets (network, sequence, address);
+CREATE INDEX wallets_by_merchant ON wallets (merchant_id, id) WHERE kind <> 'deposit';
+CREATE INDEX wallets_on_offer ON wallets (merchant_id, network, kind, id) WHERE retired_at = 0;
+CREATE INDEX wallets_retired ON wallets (retired_at) WHERE retired_at > 0;
+
+-- One row a chain: its cursor, and the lease of the one scanner that may move it.
+CREATE TABLE cursors (
+    network     TEXT PRIMARY KEY,
+    progress    TEXT NOT NULL,
+    epoch       BIGINT NOT NULL,
+    lease_until BIGINT NOT NULL
+);
+
+CREATE TABLE gaps (
+    network    TEXT NOT NULL,
+    from_block BIGINT NOT NULL,
+    to_block   BIGINT NOT NULL,
+    from_time  BIGINT NOT NULL,
+    to_time    BIGINT NOT NULL,
+    PRIMARY KEY (network, from_block)
+);
+
+CREATE TABLE held_transactions (
+    network      TEXT NOT NULL,
+    tx           TEXT NOT NULL,
+    block_number BIGINT NOT NULL,
+    reason       TEXT NOT NULL,
+    tried_at     BIGINT NOT NULL,
+    PRIMARY KEY (network, tx)
+);
+
+CREATE TABLE alerts (
+    kind        TEXT NOT NULL,
+    subject     TEXT NOT NULL,
+    network     TEXT NOT NULL,
+    merchant_id TEXT NOT NULL,
+    message     TEXT NOT NULL,
+    since       BIGINT NOT NULL,
+    PRIMARY KEY (kind, subject)
+);
+
+CREATE TABLE resources (
+    id             TEXT PRIMARY KEY,
+    merchant_id    TEXT NOT NULL,
+    kind           TEXT NOT NULL,
+    slug           TEXT NOT NULL,
+    amount         TEXT NOT NULL,
+    currency       TEXT NOT NULL,
+    description    TEXT NOT NULL,
+    metadata       TEXT NOT NULL,
+    success_url    TEXT NOT NULL,
+    cancel_url     TEXT NOT NULL,
+    match_by_price BOOLEAN NOT NULL,
+    active         BOOLEAN NOT NULL,
+    created_at     BIGINT NOT NULL,
+    UNIQUE (merchant_id, slug)
+);
+CREATE INDEX resources_by_merchant ON resources (merchant_id, id);
+CREATE INDEX resources_by_price ON resources (merchant_id, amount);
+-- A product's slug is a public path, so it is unique across merchants.
+CREATE UNIQUE INDEX resources_by_link ON resources (slug) WHERE kind = 'product';
+
+CREATE TABLE sessions (
+    id          TEXT PRIMARY KEY,
+    merchant_id TEXT NOT NULL,
+    status      TEXT NOT NULL,
+    amount      TEXT NOT NULL,
+    minimum     TEXT NOT NULL,
+    received    TEXT NOT NULL,
+    currency    TEXT NOT NULL,
+    options     TEXT NOT NULL,
+    link_id     TEXT NOT NULL,
+    link_slug   TEXT NOT NULL,
+    description TEXT NOT NULL,
+    metadata    TEXT NOT NULL,
+    success_url TEXT NOT NULL,
+    cancel_url  TEXT NOT NULL,
+    created_at  BIGINT NOT NULL,
+    expires_at  BIGINT NOT NULL,
+    ended_at    BIGINT NOT NULL
+);
+CREATE INDEX sessions_by_merchant ON sessions (merchant_id, id);
+CREATE INDEX sessions_by_status ON sessions (merchant_id, status, id);
+CREATE INDEX sessions_by_link ON sessions (link_id, status, id) WHERE link_id <> '';
+CREATE INDEX sessions_by_deadline ON sessions (expires_at, id) WHERE status = 'open';
+
+-- A mark is something that leads from a transfer to a session: an address, a
+-- reference or a tagged total.
+CREATE TABLE marks (
+    mark       TEXT NOT NULL,
+    held_until BIGINT NOT NULL,
+    session_id TEXT NOT NULL,
+    PRIMARY KEY (mark, held_until, session_id)
+);
+
+-- merchant_id owns the recipient, and sender_merchant_id the sender.
+CREATE TABLE transfers (
+    id                 TEXT PRIMARY KEY,
+    network            TEXT NOT NULL,
+    tx                 TEXT NOT NULL,
+    inner_tx           TEXT NOT NULL,
+    asset              TEXT NOT NULL,
+    to_address         TEXT NOT NULL,
+    ordinal            BIGINT NOT NULL,
+    from_address       TEXT NOT NULL,
+    amount             TEXT NOT NULL,
+    currency           TEXT NOT NULL,
+    block_number       BIGINT NOT NULL,
+    block_hash         TEXT NOT NULL,
+    block_time         BIGINT NOT NULL,
+    details            TEXT NOT NULL,
+    merchant_id        TEXT NOT NULL,
+    sender_merchant_id TEXT NOT NULL,
+    status             TEXT NOT NULL,
+    level              TEXT NOT NULL,
+    session_id         TEXT NOT NULL,
+    resource_id        TEXT NOT NULL,
+    rule               TEXT NOT NULL,
+    reason             TEXT NOT NULL,
+    seen_at            BIGINT NOT NULL,
+    confirmed_at       BIGINT NOT NULL,
+    UNIQUE (tx, network, asset, to_address, ordinal)
+);
+CREATE INDEX transfers_by_merchant ON transfers (merchant_id, id);
+CREATE INDEX transfers_by_status ON transfers (merchant_id, status, id);
+CREATE INDEX transfers_by_block ON transfers (network, block_number);
+CREATE INDEX transfers_by_recipient ON transfers (to_address, id);
+CREATE INDEX transfers_by_sender ON transfers (from_address, id);
+CREATE INDEX transfers_by_inner_tx ON transfers (inner_tx) WHERE inner_tx <> '';
+CREATE INDEX transfers_by_session ON transfers (session_id) WHERE session_id <> '';
+CREATE INDEX transfers_pending ON transfers (network, level, block_number) WHERE status = 'pending';
+
+CREATE TABLE settlements (
+    id          TEXT PRIMARY KEY,
+    merchant_id TEXT NOT NULL,
+    resource_id TEXT NOT NULL,
+    network     TEXT NOT NULL,
+    tx          TEXT NOT NULL,
+    payer       TEXT NOT NULL,
+    units       TEXT NOT NULL,
+    status      TEXT NOT NULL,
+    reason      TEXT NOT NULL,
+    transfer_id TEXT NOT NULL,
+    created_at  BIGINT NOT NULL,
+    reported_at BIGINT NOT NULL,
+    checked_at  BIGINT NOT NULL
+);
+CREATE INDEX settlements_by_merchant ON settlements (merchant_id, id);
+CREATE INDEX settlements_by_tx ON settlements (tx);
+CREATE INDEX settlements_pending ON settlements (network, checked_at) WHERE status = 'pending';
+CREATE UNIQUE INDEX settlements_by_transfer ON settlements (transfer_id) WHERE transfer_id <> '';
+
+CREATE TABLE events (
+    id          TEXT PRIMARY KEY,
+    merchant_id TEXT NOT NULL,
+    sequence    BIGINT NOT NULL,
+    type        TEXT NOT NULL,
+    object_id   TEXT NOT NULL,
+    endpoint_id TEXT NOT NULL,
+    data        TEXT NOT NULL,
+    created_at  BIGINT NOT NULL,
+    UNIQUE (merchant_id, sequence)
+);
+CREATE INDEX events_by_object ON events (object_id);
