@@ -1,0 +1,57 @@
+package config
+
+import (
+	"errors"
+	"strings"
+
+	"github.com/tollbell/tollbell/chains"
+)
+
+// Merchant is a merchant that the file declares.
+type Merchant struct {
+	Name string
+	// APIKey is never empty.
+	APIKey        string
+	DefaultFormat string
+	// Tolerance is the percentage by which a session may be paid short.
+	Tolerance chains.Amount
+	Wallets   []Wallet
+	Webhooks  []Webhook
+	KinApps   []KinApp
+	// Place is its file, line and key, for errors.
+	Place string
+}
+
+func readMerchants(top *value, opened openedChains) (merchants []Merchant) {
+	names, keys := claims[string]{}, claims[string]{}
+	wallets := walletReader{opened: opened, owners: claims[chains.Address]{}}
+	apps := kinAppReader{indexes: claims[uint16]{}, ids: claims[string]{}}
+	for _, table := range top.field("merchants").tables(merchantSection) {
+		merchant := Merchant{
+			Name:          read(table.require("name", `"shop"`), "", parseName),
+			APIKey:        read(table.require("api_key", `"${SHOP_API_KEY}"`), "", parseText),
+			DefaultFormat: read(table.field("default_format"), "", optional(parseWord)),
+			Tolerance:     read(table.field("underpayment_tolerance"), chains.Amount{}, parseTolerance),
+			Wallets:       wallets.read(table),
+			Webhooks:      readWebhooks(table),
+			KinApps:       apps.read(table),
+			Place:         table.place(),
+		}
+		if first := names.claim(strings.ToLower(merchant.Name), table); first != nil {
+			table.field("name").fail("the merchant on line %d has the same name: rename one", first.line())
+		}
+		if first := keys.claim(merchant.APIKey, table); first != nil {
+			table.field("api_key").fail("the merchant on line %d has the same key: give each its own", first.line())
+		}
+		merchants = append(merchants, merchant)
+	}
+	return merchants
+}
+
+func parseTolerance(text string) (chains.Amount, error) {
+	percent, err := parseAmount(strings.TrimSpace(strings.TrimSuffix(text, "%")))
+	if err != nil || percent.Cmp(chains.MustAmount("10")) > 0 {
+		return percent, errors.New(`this must be a percentage from 0 to 10, such as "0.5"`)
+	}
+	return percent, nil
+}

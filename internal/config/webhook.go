@@ -1,0 +1,47 @@
+package config
+
+import "time"
+
+const maxRetries = 100
+
+// Webhook is an endpoint that the file declares. What the file leaves out is
+// zero. Its format, event names and destination are checked when it is applied.
+type Webhook struct {
+	URL    string
+	Format string
+	Secret string
+	Events []string
+	// Retry is nil for the format's own waits, and empty for no retries.
+	Retry         []time.Duration
+	Timeout       time.Duration
+	MaxConcurrent int
+	// RateLimit is in deliveries a second.
+	RateLimit            float64
+	LegacySecretHeaders  bool
+	TimestampedSignature bool
+	// Place is its file, line and key, for errors.
+	Place string
+}
+
+func readWebhooks(merchant *value) (webhooks []Webhook) {
+	for _, table := range merchant.field("webhooks").tables(webhookSection) {
+		retry := table.field("retry")
+		if len(retry.items()) > maxRetries {
+			retry.fail("this has over %d waits: use fewer, longer ones", maxRetries)
+		}
+		webhooks = append(webhooks, Webhook{
+			URL:                  read(table.require("url", `"https://shop.example/hooks"`), "", parseWebURL),
+			Format:               read(table.field("format"), "", optional(parseWord)),
+			Secret:               read(table.field("secret"), "", parseText),
+			Events:               readList(table.field("events"), parseWord),
+			Retry:                readList(retry, duration("0s", "30d")),
+			Timeout:              read(table.field("timeout"), 0, duration("1ms", "5m")),
+			MaxConcurrent:        read(table.field("max_concurrent"), 0, integer(1, 1000)),
+			RateLimit:            read(table.field("rate_limit"), 0, parseRate),
+			LegacySecretHeaders:  read(table.field("legacy_secret_headers"), false, parseBool),
+			TimestampedSignature: read(table.field("timestamped_signature"), false, parseBool),
+			Place:                table.place(),
+		})
+	}
+	return webhooks
+}
