@@ -62,10 +62,17 @@ func (r walletReader) readOne(table *value) (wallet Wallet, first chains.Address
 }
 
 func (r walletReader) findChain(name string) (*catalog.Chain, error) {
-	if chain, err := withoutEcho(r.opened.catalog.Find)(name); err == nil || !r.opened.incomplete {
-		return chain, err
+	if chain, err := r.opened.catalog.Find(name); err == nil || r.opened.incomplete {
+		return chain, nil
 	}
-	return nil, nil
+	if len(r.opened.catalog) == 0 {
+		return nil, errors.New("this is not a configured chain: add it as [[chains]]")
+	}
+	var names []string
+	for _, chain := range r.opened.catalog {
+		names = append(names, chain.Name)
+	}
+	return nil, errors.New("this is not a configured chain: " + suggest(name, names))
 }
 
 // spendingKey matches an extended private key, a hex key, a Stellar seed, a
