@@ -1,0 +1,76 @@
+package solana
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/tollbell/tollbell/chains/internal/pool"
+)
+
+const (
+	historyTrust = time.Minute
+	// historySlack is more slots than a node prunes within historyTrust.
+	historySlack = 10_000
+)
+
+// history remembers where each node's history starts. A node lists no
+// signatures from before then, and does not say that any are missing.
+type history struct {
+	mu     sync.Mutex
+	starts map[*pool.Node]historyStart
+}
+
+type historyStart struct {
+	slot  uint64
+	asked time.Time
+}
+
+// prunedError says from which slot on a node has history.
+type prunedError struct{ first uint64 }
+
+func (e prunedError) Error() string {
+	return fmt.Sprintf("%v: it starts at slot %d", pool.ErrPruned, e.first)
+}
+
+func (prunedError) Unwrap() error { return pool.ErrPruned }
+
+func firstSlot(ctx context.Context, node *pool.Node) (uint64, error) {
+	return call[uint64](ctx, node, "getFirstAvailableBlock")
+}
+
+// requireHistory returns a prunedError if the node's history starts after slot.
+func requireHistory(ctx context.Context, node *pool.Node, slot uint64) (first uint64, err error) {
+	if first, err = firstSlot(ctx, node); err == nil && first > max(slot, 1) {
+		err = prunedError{first}
+	}
+	return first, err
+}
+
+// require is requireHistory, with no call while a recent answer leaves no doubt.
+func (h *history) require(ctx context.Context, node *pool.Node, slot uint64) error {
+	h.mu.Lock()
+	start := h.starts[node]
+	h.mu.Unlock()
+	if time.Since(start.asked) < historyTrust && slot > start.slot+historySlack {
+		return nil
+	}
+	first, err := requireHistory(ctx, node, slot)
+	if err != nil {
+		return err
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.starts == nil {
+		h.starts = map[*pool.Node]historyStart{}
+	}
+	h.starts[node] = historyStart{first, time.Now()}
+	return nil
+}
+
+func (h *history) forget(node *pool.Node) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	delete(h.starts, node)
+}

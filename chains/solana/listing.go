@@ -1,0 +1,108 @@
+package solana
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+
+	sol "github.com/gagliardetto/solana-go"
+
+	"github.com/tollbell/tollbell/chains"
+	"github.com/tollbell/tollbell/chains/internal/pool"
+)
+
+const (
+	// firstPage is short, because at most polls every row is old.
+	firstPage = 25
+	fullPage  = 1000
+	// maxListedRows bounds a listing's memory, at about 40 MB.
+	maxListedRows = 250_000
+)
+
+var errListingTooLong = errors.New("the accounts have too many transactions to list")
+
+// row is one line of getSignaturesForAddress.
+type row struct {
+	Signature chains.TxHash   `json:"signature"`
+	Slot      uint64          `json:"slot"`
+	Err       json.RawMessage `json:"err"`
+}
+
+// listing finds the transactions that name some accounts, in the slots after
+// after and up to to.
+//
+// Nodes list newest first. It never sends "until", which some ignore and others
+// reject, but pages back until it sees an older slot.
+type listing struct {
+	after, to uint64
+	// pages is how many full pages it may still ask for.
+	pages int
+	rows  []row
+}
+
+// list returns the rows oldest first, each once.
+func (l listing) list(ctx context.Context, node *pool.Node, accounts []sol.PublicKey) ([]row, error) {
+	pages := make([][]row, len(accounts))
+	calls := make([]*pool.Call, len(accounts))
+	for i, account := range accounts {
+		calls[i] = &pool.Call{
+			Method: "getSignaturesForAddress",
+			Params: params{account, options{Commitment: finalized, Limit: firstPage, MinContextSlot: l.to}},
+			Result: &pages[i],
+		}
+	}
+	if err := node.Batch(ctx, calls); err != nil {
+		return nil, err
+	}
+	for i, account := range accounts {
+		if calls[i].Err != nil {
+			return nil, explain(calls[i].Err)
+		}
+		if err := l.pageBack(ctx, node, account, pages[i]); err != nil {
+			return nil, err
+		}
+	}
+	slices.Reverse(l.rows)
+	slices.SortStableFunc(l.rows, func(a, b row) int { return cmp.Compare(a.Slot, b.Slot) })
+	seen := make(map[chains.TxHash]bool, len(l.rows))
+	return slices.DeleteFunc(l.rows, func(r row) bool {
+		repeated := seen[r.Signature]
+		seen[r.Signature] = true
+		return repeated
+	}), nil
+}
+
+// pageBack starts each page one row early. A node that does not know "before"
+// answers with nothing, and only the missing overlap tells that from the end.
+// It also goes on after a short page, since nodes drop rows from full ones.
+func (l *listing) pageBack(ctx context.Context, node *pool.Node, account sol.PublicKey, page []row) error {
+	for {
+		for _, r := range page {
+			if r.Slot > l.after && r.Slot <= l.to {
+				l.rows = append(l.rows, r)
+			}
+		}
+		if len(page) < 2 || page[len(page)-1].Slot <= l.after {
+			return nil
+		}
+		if l.pages--; l.pages < 0 || len(l.rows) > maxListedRows {
+			return pool.Stop(errListingTooLong)
+		}
+		before, overlap := page[len(page)-2], page[len(page)-1]
+		var err error
+		page, err = call[[]row](ctx, node, "getSignaturesForAddress", account,
+			options{Commitment: finalized, Limit: fullPage, Before: string(before.Signature), MinContextSlot: max(l.to, before.Slot)})
+		if err != nil {
+			return err
+		}
+		if !slices.ContainsFunc(page, func(r row) bool { return r.Signature == overlap.Signature }) {
+			return fmt.Errorf("%w: a page of signatures for %s does not follow on from the last", chains.ErrUnknown, account)
+		}
+		if page[len(page)-1].Signature == overlap.Signature {
+			page = page[len(page)-1:]
+		}
+	}
+}

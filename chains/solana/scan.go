@@ -1,0 +1,129 @@
+package solana
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	sol "github.com/gagliardetto/solana-go"
+
+	"github.com/tollbell/tollbell/chains"
+	"github.com/tollbell/tollbell/chains/internal/pool"
+)
+
+const (
+	// callsPerBlock is how many listings a whole block is reckoned to cost: it
+	// is one call, but megabytes.
+	callsPerBlock = 5
+	// minSpan is the slots of one poll. A shorter range does not make blocks
+	// cheaper, since every slot must be read sooner or later.
+	minSpan = uint64(defaultPoll / slotTime)
+	// maxListedAccounts bounds the calls that one step must finish to get anywhere.
+	maxListedAccounts = 2000
+)
+
+// scan is one call of Source.Scan.
+type scan struct {
+	*chain
+	query   chains.Query
+	senders keySet
+}
+
+func (c *chain) Scan(ctx context.Context, query chains.Query) (chains.Range, error) {
+	if query.To <= query.After.Number {
+		return chains.Range{}, fmt.Errorf("nothing lies after slot %d and up to slot %d", query.After.Number, query.To)
+	}
+	if err := c.requireBlock(ctx, query.After); err != nil {
+		return chains.Range{}, err
+	}
+	s := &scan{chain: c, query: query, senders: keySet{}}
+	s.senders.add(query.Senders)
+	found, err := s.run(ctx)
+	if pruned, ok := errors.AsType[prunedError](err); ok {
+		return chains.Range{End: chains.Block{Number: min(pruned.first-1, query.To)}, Missing: true}, nil
+	}
+	return found, err
+}
+
+func (c *chain) requireBlock(ctx context.Context, block chains.Block) error {
+	if block.Hash == "" {
+		return nil
+	}
+	now, err := c.Blocks(ctx, []uint64{block.Number})
+	if err == nil && now[0].Hash != block.Hash {
+		return fmt.Errorf("%w: slot %d has another hash now", chains.ErrReorg, block.Number)
+	}
+	return err
+}
+
+func (c *chain) blocksAreCheaper(wallets int, slots uint64) bool {
+	return wallets*(1+len(c.mints)) > listingBudget(slots)
+}
+
+// listingBudget is how many listing calls cost as much as reading the slots whole.
+func listingBudget(slots uint64) int {
+	return int(min(max(slots, minSpan), maxListedAccounts/callsPerBlock)) * callsPerBlock
+}
+
+func (s *scan) slots() uint64 { return s.query.To - s.query.After.Number }
+
+func (s *scan) run(ctx context.Context) (chains.Range, error) {
+	if wallets, _ := s.watched.state(); !s.blocksAreCheaper(wallets+len(s.senders), s.slots()) {
+		if found, err := s.byAccounts(ctx); !errors.Is(err, errListingTooLong) {
+			return found, err
+		}
+	}
+	return s.byBlocks(ctx)
+}
+
+// ask runs use on the nodes in turn. If all are pruned, the error names the
+// earliest slot that any still has.
+func (s *scan) ask(ctx context.Context, use func(*pool.Node) error) error {
+	do := s.nodes.Do
+	if s.query.Again {
+		do = s.nodes.DoOther
+	}
+	var firsts []uint64
+	err := do(ctx, func(node *pool.Node) error {
+		err := use(node)
+		if pruned, ok := errors.AsType[prunedError](err); ok {
+			firsts = append(firsts, pruned.first)
+		}
+		return err
+	})
+	if errors.Is(err, pool.ErrPruned) && len(firsts) > 0 {
+		return prunedError{slices.Min(firsts)}
+	}
+	return err
+}
+
+// collect adds to found what the query wants of a transaction.
+func (s *scan) collect(found *chains.Range, tx *landed) {
+	for i, transfer := range s.transfers(tx) {
+		_, listed := s.assets[transfer.Asset]
+		if credit := tx.credits[i]; listed && (s.watched.has(credit.to) || s.senders.has(credit.from)) {
+			found.Transfers = append(found.Transfers, transfer)
+		}
+	}
+	if s.query.Records && tx.raw != nil && tx.marks().mayNameKinApp() && touches(&tx.body, tx.meta, s.watched.has) {
+		record := chains.Record{Tx: tx.hash(), Block: tx.block, Raw: tx.raw, Failed: tx.failed()}
+		if record.Failed {
+			record.Result = tx.meta.Err
+		}
+		found.Records = append(found.Records, record)
+	}
+}
+
+// touches reports whether a transaction names one of the wallets, or any token
+// account of theirs.
+func touches(b *body, outcome *meta, isOurs func(sol.PublicKey) bool) bool {
+	ownedByUs := func(balance tokenBalance) bool {
+		owner, err := parseKey(balance.Owner)
+		// An account of unknown owner may be ours.
+		return err != nil || isOurs(owner)
+	}
+	return slices.ContainsFunc(b.keys, isOurs) ||
+		slices.ContainsFunc(outcome.PostTokenBalances, ownedByUs) ||
+		slices.ContainsFunc(outcome.PreTokenBalances, ownedByUs)
+}

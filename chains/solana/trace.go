@@ -1,0 +1,221 @@
+package solana
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	sol "github.com/gagliardetto/solana-go"
+
+	"github.com/tollbell/tollbell/chains"
+	"github.com/tollbell/tollbell/chains/internal/pool"
+)
+
+const (
+	// blockhashLife is how many blocks a blockhash lasts.
+	blockhashLife = 150
+	// signerLead is how many blocks the signer's node may have been ahead of ours.
+	signerLead = 50
+	// lookBack is how many slots before we heard of it a transaction may have
+	// landed, if it was still good then. It allows for every second slot skipped.
+	lookBack = 2 * blockhashLife
+	// maxRivals is how many uses of a nonce account are searched for the one that took the nonce.
+	maxRivals = 200
+)
+
+// notes are what one Trace tells the next.
+type notes struct {
+	// LastValidHeight is our own bound, where the caller gave none.
+	LastValidHeight uint64 `json:"lastValidHeight,omitempty"`
+	// ClosedAt is a slot from which on it was seen unable to land. It stays put,
+	// so that the confirmed scan can pass it.
+	ClosedAt uint64 `json:"closedAt,omitempty"`
+}
+
+// progress is how far a node has finalized.
+type progress struct {
+	Slot   uint64 `json:"absoluteSlot"`
+	Height uint64 `json:"blockHeight"`
+	Epoch  uint64 `json:"epoch"`
+}
+
+func readProgress(ctx context.Context, node *pool.Node, minSlot uint64) (progress, error) {
+	now, err := call[progress](ctx, node, "getEpochInfo", options{Commitment: finalized, MinContextSlot: minSlot})
+	if err == nil && now.Slot < minSlot {
+		err = fmt.Errorf("%w: it is at slot %d, before %d", chains.ErrUnknown, now.Slot, minSlot)
+	}
+	return now, err
+}
+
+// trace is one call of Sender.Trace.
+type trace struct {
+	*chain
+	attempt chains.Attempt
+	notes   notes
+	// signed is nil when only the hash is known.
+	signed *sol.Transaction
+}
+
+func (c *chain) Trace(ctx context.Context, attempt chains.Attempt) (fate chains.Fate, err error) {
+	t := &trace{chain: c, attempt: attempt}
+	if len(attempt.Notes) > 0 {
+		if err := json.Unmarshal(attempt.Notes, &t.notes); err != nil {
+			return fate, fmt.Errorf("reading the notes on %s: %w", attempt.Hash, err)
+		}
+	}
+	if attempt.Raw != nil {
+		if t.signed, err = sol.TransactionFromBytes(attempt.Raw); err != nil {
+			return fate, fmt.Errorf("reading the bytes of %s: %w", attempt.Hash, err)
+		}
+	}
+	err = c.nodes.Do(ctx, func(node *pool.Node) (err error) {
+		fate, err = t.on(ctx, node)
+		return err
+	})
+	if err != nil && !errors.Is(err, chains.ErrUnknown) && !errors.Is(err, pool.ErrPruned) {
+		return chains.Fate{}, err
+	}
+	// Before a failure stands, every node gets to contradict it.
+	if fate.Pooled || fate.Dead != "" || fate.Replacement != nil || err != nil {
+		switch tx, err := c.Transaction(ctx, attempt.Hash); {
+		case err == nil:
+			fate = chains.Fate{Landed: &tx}
+		case errors.As(err, new(unreadableError)):
+			fate = chains.Fate{Pooled: true}
+		}
+	}
+	if ctx.Err() != nil {
+		return chains.Fate{}, ctx.Err()
+	}
+	fate.Notes, err = json.Marshal(t.notes)
+	return fate, err
+}
+
+// on asks whether the transaction can still land before it asks whether it
+// has. The other way round, it could land between the two answers.
+func (t *trace) on(ctx context.Context, node *pool.Node) (chains.Fate, error) {
+	closed, err := t.whyClosed(ctx, node)
+	if err != nil {
+		return chains.Fate{}, err
+	}
+	statuses, err := call[atSlot[[]*struct{}]](ctx, node, "getSignatureStatuses", []chains.TxHash{t.attempt.Hash}, options{SearchHistory: true})
+	switch {
+	case err != nil:
+		return chains.Fate{}, err
+	case len(statuses.Value) != 1:
+		return chains.Fate{}, fmt.Errorf("getSignatureStatuses: asked for one status and got %d", len(statuses.Value))
+	case statuses.Value[0] != nil:
+		return chains.Fate{Pooled: true}, nil
+	case closed == "" || t.notes.ClosedAt > t.attempt.Confirmed:
+		return chains.Fate{}, nil
+	case statuses.Context.Slot < t.notes.ClosedAt:
+		return chains.Fate{}, fmt.Errorf("%w: its statuses end at slot %d", chains.ErrUnknown, statuses.Context.Slot)
+	}
+	if _, err := requireHistory(ctx, node, t.earliest()); err != nil {
+		return chains.Fate{}, err
+	}
+	if nonce, durable := t.nonceAccount(); durable {
+		if rival, err := t.rival(ctx, node, nonce); err != nil || rival != nil {
+			return chains.Fate{Replacement: rival}, err
+		}
+	}
+	return chains.Fate{Dead: closed}, nil
+}
+
+func (t *trace) earliest() uint64 { return t.attempt.Since - min(t.attempt.Since, lookBack) }
+
+func (t *trace) nonceAccount() (sol.PublicKey, bool) {
+	if t.signed == nil {
+		return sol.PublicKey{}, false
+	}
+	return t.signed.GetNonceAccount()
+}
+
+// whyClosed says why the transaction cannot land from now on, or nothing.
+func (t *trace) whyClosed(ctx context.Context, node *pool.Node) (why string, err error) {
+	var slot uint64
+	if nonce, durable := t.nonceAccount(); durable {
+		why, slot, err = t.nonceGone(ctx, node, nonce)
+	} else {
+		why, slot, err = t.expired(ctx, node)
+	}
+	if err != nil {
+		return "", err
+	}
+	// The caller's height may be wrong, and a transaction that advances a nonce
+	// may still use an ordinary blockhash.
+	if why != "" && t.signed != nil {
+		valid, err := call[atSlot[bool]](ctx, node, "isBlockhashValid", t.signed.Message.RecentBlockhash, options{Commitment: finalized, MinContextSlot: slot})
+		if err != nil {
+			return "", err
+		}
+		if valid.Value {
+			why = ""
+		}
+	}
+	if why == "" {
+		t.notes.ClosedAt = 0
+	} else if t.notes.ClosedAt == 0 {
+		t.notes.ClosedAt = slot
+	}
+	return why, nil
+}
+
+func (t *trace) expired(ctx context.Context, node *pool.Node) (why string, slot uint64, err error) {
+	last := t.attempt.LastValidHeight
+	if last == 0 && t.signed == nil {
+		// A bare hash may be that of a durable transaction, which never expires.
+		return "", 0, nil
+	}
+	now, err := readProgress(ctx, node, max(t.attempt.Since, t.notes.ClosedAt))
+	if err != nil {
+		return "", 0, err
+	}
+	if last == 0 {
+		if t.notes.LastValidHeight == 0 {
+			t.notes.LastValidHeight = now.Height + blockhashLife + signerLead
+		}
+		last = t.notes.LastValidHeight
+	}
+	if now.Height <= last {
+		return "", 0, nil
+	}
+	return fmt.Sprintf("its blockhash expired by block height %d, and it is in no block", last), now.Slot, nil
+}
+
+func (t *trace) nonceGone(ctx context.Context, node *pool.Node, nonce sol.PublicKey) (why string, slot uint64, err error) {
+	accounts, slot, err := readAccounts(ctx, node, []sol.PublicKey{nonce}, max(t.attempt.Since, t.notes.ClosedAt))
+	// Until then, the signer may have seen a newer nonce than this node has.
+	if err != nil || slot < t.attempt.Since+signerLead {
+		return "", 0, err
+	}
+	if found := accounts[0]; found != nil {
+		if _, current := sol.VerifyNonceAccount(found.Program, found.Data.Content, t.signed.Message.RecentBlockhash); current {
+			return "", 0, nil
+		}
+	}
+	return fmt.Sprintf("nonce account %s no longer holds its nonce, and it is in no block", nonce), slot, nil
+}
+
+// rival finds another transaction that used the same durable nonce. It may be
+// the same payment with a higher fee.
+func (t *trace) rival(ctx context.Context, node *pool.Node, nonce sol.PublicKey) (*chains.Transaction, error) {
+	rows, err := listing{after: t.earliest(), to: t.notes.ClosedAt, pages: maxRivals}.list(ctx, node, []sol.PublicKey{nonce})
+	if err != nil {
+		return nil, err
+	}
+	for i, r := range rows {
+		if i == maxRivals {
+			return nil, fmt.Errorf("%w: nonce account %s has too many transactions to search", chains.ErrUnknown, nonce)
+		}
+		tx, err := t.fetch(ctx, r.Signature)
+		if err != nil {
+			return nil, err
+		}
+		if tx.blockhash == t.signed.Message.RecentBlockhash {
+			return new(t.describe(tx)), nil
+		}
+	}
+	return nil, nil
+}
