@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/big"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/tollbell/tollbell/chains"
@@ -54,14 +55,17 @@ func readAsset(entry *value, chain identity) (asset chains.Asset, ok bool) {
 	if entry.file.failures > before {
 		return asset, false
 	}
-	known := slices.Concat(chain.preset.Assets, chain.preset.OptIn)
-	i := slices.IndexFunc(known, func(asset chains.Asset) bool {
-		return asset.ID == id || id == "" && strings.EqualFold(asset.Symbol, symbol)
-	})
+	named := slices.Concat(chain.preset.Assets, chain.preset.OptIn)
+	// The kind's own assets are found by address alone: not every EVM chain's coin is ETH.
+	known := slices.Concat(named, chain.kind.Default.OptIn)
+	i := slices.IndexFunc(known, func(asset chains.Asset) bool { return asset.ID == id })
+	if id == "" {
+		i = slices.IndexFunc(named, func(asset chains.Asset) bool { return strings.EqualFold(asset.Symbol, symbol) })
+	}
 	if i < 0 {
 		example := `"…", its contract, mint, CODE:ISSUER or "native"`
-		if len(known) > 0 {
-			example += " (only " + strings.Join(symbols(known), ", ") + " need none)"
+		if len(named) > 0 {
+			example += " (only " + strings.Join(symbols(named), ", ") + " need none)"
 		}
 		entry.require("symbol", `"USDC"`)
 		entry.require("address", example)
@@ -69,6 +73,9 @@ func readAsset(entry *value, chain identity) (asset chains.Asset, ok bool) {
 		return chains.Asset{ID: id, Symbol: symbol, Decimals: decimals}, entry.file.failures == before
 	}
 	asset = known[i]
+	if i >= len(named) {
+		entry.require("symbol", strconv.Quote(asset.Symbol)+", or what this chain calls it")
+	}
 	if symbol != "" && !strings.EqualFold(symbol, asset.Symbol) {
 		asset.Symbol = symbol
 	}

@@ -54,6 +54,7 @@ func TestAssetsGetTagsThatCostLittle(t *testing.T) {
 		"symbol = 'WETH'":                   "0xe WETH 18 0.000000001 999",
 		"address = '0xE'":                   "0xe WETH 18 0.000000001 999",
 		"address = '0xe', symbol = 'ETHER'": "0xe ETHER 18 0.000000001 999",
+		"address = '0x0', symbol = 'POL'":   "0x0 POL 18 0.0001 5",
 		token("USDC", 18):                   "0x7 USDC 18 0.000001 9999",
 		token("agEur", 18):                  "0x7 agEur 18 0.000001 9999",
 		token("T", 6):                       "0x7 T 6 0.000001 9999",

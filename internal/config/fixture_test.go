@@ -37,7 +37,10 @@ func toyKind(name string, presets ...chains.Preset) chains.Kind {
 		Name:    name,
 		Presets: presets,
 		Final:   name == "ledger",
-		Default: chains.Preset{Confirm: chains.Depth(12), Poll: 3 * time.Second, BlockTime: 12 * time.Second},
+		Default: chains.Preset{
+			Confirm: chains.Depth(12), Poll: 3 * time.Second, BlockTime: 12 * time.Second,
+			OptIn: []chains.Asset{{ID: "0x0", Symbol: "COIN", Decimals: 18, TagStep: chains.MustAmount("0.0001"), TagCount: 5}},
+		},
 		ParseAsset: func(text string) (chains.AssetID, error) {
 			address, err := toyChain{}.ParseAddress(text)
 			return chains.AssetID(address), err

@@ -66,6 +66,8 @@ var mistakes = []struct{ text, want string }{
 	{onBase + "confirm_above = {amount = '1,000', confirm = 9}", "4: chains[0].confirm_above.amount: this must be a decimal"},
 	{onBase + onBase, "4: chains[1]: the chain on line 1 has the same name"},
 	{onBase + "[[chains]]\nname = 'b'\nnetwork = 'eip155:8453'\nrpc = 'http://b'", "4: chains[1]: the chain on line 1 is the same network"},
+	{onBase + asset + "symbol = 'COIN'\ndecimals = 18", "4: chains[0].assets[0]: address is missing"},
+	{onBase + asset + "address = '0x0'", "4: chains[0].assets[0]: symbol is missing"},
 	{onBase + asset + "symbol = 'DAI'\ndecimals = 18", "4: chains[0].assets[0]: address is missing"},
 	{onBase + asset + "symbol = 'DAI'\naddress = '0x7'", "4: chains[0].assets[0]: decimals is missing"},
 	{onBase + asset + "symbol = 'USDC'\ndecimals = 18", "6: chains[0].assets[0].decimals: USDC on Base has 6 decimals"},
