@@ -6,13 +6,20 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
+	"slices"
 	"strings"
+	"time"
 
 	"github.com/tollbell/tollbell/chains"
 )
 
-const maxBatch = 100
+const (
+	maxBatch = 100
+	// batchMemory is how long a smaller batch size is kept: its cause may pass.
+	batchMemory = 10 * time.Minute
+)
 
 // RPCError is a JSON-RPC error object. Its codes differ from chain to chain.
 type RPCError struct {
@@ -21,7 +28,10 @@ type RPCError struct {
 	Data    json.RawMessage `json:"data,omitempty"`
 }
 
-func (e *RPCError) Error() string { return fmt.Sprintf("RPC error %d: %s", e.Code, quote(e.Message)) }
+func (e *RPCError) Error() string { return fmt.Sprintf("RPC error %d: %s", e.Code, e.Text()) }
+
+// Text is the message, made fit to log and store: short, on one line, and valid UTF-8.
+func (e *RPCError) Text() string { return quote(e.Message) }
 
 // Call is one JSON-RPC call of a batch.
 type Call struct {
@@ -45,44 +55,67 @@ type response struct {
 	Error  *RPCError       `json:"error"`
 }
 
+// Reader takes in a reply as it arrives and returns the JSON to decode.
+type Reader func(io.Reader) ([]byte, error)
+
 // Call makes one JSON-RPC call. A null result is chains.ErrUnknown. An error
 // object is an *RPCError at any HTTP status.
 func (n *Node) Call(ctx context.Context, method string, params, result any) error {
-	reply, err := n.post(ctx, request{"2.0", 1, method, params}, 1)
+	return n.call(ctx, &Call{Method: method, Params: params, Result: result}, io.ReadAll)
+}
+
+func (n *Node) call(ctx context.Context, call *Call, read Reader) error {
+	reply, err := n.post(ctx, request{"2.0", 1, call.Method, call.Params}, 1, read)
 	if err != nil {
-		return fmt.Errorf("%s: %w", method, err)
+		return fmt.Errorf("%s: %w", call.Method, err)
 	}
 	var answer response
 	if err := json.Unmarshal(reply, &answer); err != nil {
-		return fmt.Errorf("%s: the reply is not JSON-RPC: %w", method, err)
+		return fmt.Errorf("%s: the reply is not JSON-RPC: %w", call.Method, err)
 	}
-	return n.settle(method, answer, result)
+	return n.settle(call.Method, answer, call.Result)
 }
 
 // Batch makes the calls, in order, in as few requests as the node accepts, and
 // sets each one's Err. It returns an error only if some went unanswered.
 func (n *Node) Batch(ctx context.Context, calls []*Call) error {
-	for len(calls) > 0 {
-		size := min(len(calls), int(n.batchLimit.Load()))
-		switch err := n.batch(ctx, calls[:size]); {
+	return n.BatchThrough(ctx, calls, io.ReadAll)
+}
+
+// BatchThrough is Batch with each reply passed through read, which can thin
+// out a large one as it arrives.
+func (n *Node) BatchThrough(ctx context.Context, calls []*Call, read Reader) error {
+	limit, refusal := n.batchSize(), error(nil)
+	for left := calls; len(left) > 0; {
+		size := min(len(left), limit)
+		switch err := n.batch(ctx, left[:size], read); {
 		case err == nil:
-			calls = calls[size:]
+			left = left[size:]
 		case errors.Is(err, errBatchRefused):
-			n.batchLimit.Store(int64(size / 2))
+			limit, refusal = size/2, err
 		default:
 			return err
 		}
 	}
+	// Some nodes refuse a whole batch for one bad call, which says nothing of its size.
+	if errors.Is(refusal, errBatchTooLarge) || refusal != nil && !slices.ContainsFunc(calls, isRejected) {
+		n.limitBatches(limit)
+	}
 	return nil
 }
 
-var errBatchRefused = errors.New("the node refused the batch")
+var (
+	errBatchRefused  = errors.New("the node refused the batch")
+	errBatchTooLarge = fmt.Errorf("%w for its size", errBatchRefused)
+)
 
-func (n *Node) batch(ctx context.Context, calls []*Call) error {
+func isRejected(call *Call) bool { return errors.As(call.Err, new(*RPCError)) }
+
+func (n *Node) batch(ctx context.Context, calls []*Call, read Reader) error {
 	if len(calls) == 1 {
 		call := calls[0]
-		call.Err = n.Call(ctx, call.Method, call.Params, call.Result)
-		if errors.As(call.Err, new(*RPCError)) || errors.Is(call.Err, chains.ErrUnknown) {
+		call.Err = n.call(ctx, call, read)
+		if isRejected(call) || errors.Is(call.Err, chains.ErrUnknown) {
 			return nil
 		}
 		return call.Err
@@ -91,11 +124,16 @@ func (n *Node) batch(ctx context.Context, calls []*Call) error {
 	for i, call := range calls {
 		requests[i] = request{"2.0", i, call.Method, call.Params}
 	}
-	reply, err := n.post(ctx, requests, len(calls))
-	if err != nil {
-		if status, ok := errors.AsType[*StatusError](err); ok && !Throttled(err) && isBatchLimit(status) {
+	reply, err := n.post(ctx, requests, len(calls), read)
+	if status, ok := errors.AsType[*StatusError](err); ok && !Throttled(err) {
+		switch {
+		case bytes.Contains(bytes.ToLower(status.Body), []byte("batch")):
+			return errBatchTooLarge
+		case status.Status/100 == 4 && status.Status != http.StatusUnauthorized:
 			return errBatchRefused
 		}
+	}
+	if err != nil {
 		return fmt.Errorf("%s: %w", calls[0].Method, err)
 	}
 	answers, err := n.sortAnswers(reply, len(calls))
@@ -106,11 +144,6 @@ func (n *Node) batch(ctx context.Context, calls []*Call) error {
 		call.Err = n.settle(call.Method, answers[i], call.Result)
 	}
 	return nil
-}
-
-// isBatchLimit takes any complaint about the request for one, whatever its words.
-func isBatchLimit(e *StatusError) bool {
-	return e.Status/100 == 4 && e.Status != http.StatusUnauthorized || bytes.Contains(bytes.ToLower(e.Body), []byte("batch"))
 }
 
 // sortAnswers matches answers to calls by id: they may come in any order, in
@@ -130,7 +163,7 @@ func (n *Node) sortAnswers(reply []byte, count int) ([]response, error) {
 		case Throttled(answer.Error) && len(unsorted) < count:
 			return nil, n.settle("batch", answer, nil)
 		case strings.Contains(strings.ToLower(answer.Error.Message), "batch"):
-			return nil, errBatchRefused
+			return nil, errBatchTooLarge
 		}
 		id := -1
 		if json.Unmarshal(bytes.Trim(answer.ID, `"`), &id) == nil && id >= 0 && id < count && answers[id].ID == nil {
@@ -144,13 +177,16 @@ func (n *Node) sortAnswers(reply []byte, count int) ([]response, error) {
 	return answers, nil
 }
 
-func (n *Node) post(ctx context.Context, message any, calls int) ([]byte, error) {
+func (n *Node) post(ctx context.Context, message any, calls int, read Reader) ([]byte, error) {
 	body, err := json.Marshal(message)
 	if err != nil {
 		return nil, Stop(err)
 	}
 	var reply []byte
-	err = n.Stream(ctx, body, calls, readInto(&reply))
+	err = n.Stream(ctx, body, calls, func(body io.Reader) (err error) {
+		reply, err = read(body)
+		return err
+	})
 	if status, ok := errors.AsType[*StatusError](err); ok {
 		var answer response
 		if json.Unmarshal(status.Body, &answer) == nil && answer.Error != nil {
@@ -183,4 +219,19 @@ func (n *Node) settle(method string, answer response, result any) error {
 		return fmt.Errorf("%s: unreadable result: %w", method, err)
 	}
 	return nil
+}
+
+func (n *Node) batchSize() int {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if time.Now().Before(n.batchLimitUntil) {
+		return n.batchLimit
+	}
+	return maxBatch
+}
+
+func (n *Node) limitBatches(size int) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.batchLimit, n.batchLimitUntil = size, time.Now().Add(batchMemory)
 }

@@ -33,8 +33,7 @@ type Node struct {
 	secrets *strings.Replacer
 	budget  *rate.Limiter
 
-	calls      atomic.Uint64
-	batchLimit atomic.Int64
+	calls atomic.Uint64
 
 	mu        sync.Mutex
 	verified  bool
@@ -44,11 +43,13 @@ type Node struct {
 	streak    int
 	restUntil time.Time
 	lastError error
+
+	batchLimit      int
+	batchLimitUntil time.Time
 }
 
 func newNode(index int, address *url.URL, callsPerSecond float64) *Node {
 	node := &Node{name: fmt.Sprintf("%d (%s)", index+1, publicHost(address)), url: address, secrets: secretsOf(address)}
-	node.batchLimit.Store(maxBatch)
 	if callsPerSecond > 0 {
 		node.budget = rate.NewLimiter(rate.Limit(callsPerSecond), int(math.Ceil(callsPerSecond)))
 	}
