@@ -1,0 +1,148 @@
+package evm
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/big"
+	"sync"
+
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/common/hexutil"
+
+	"github.com/tollbell/tollbell/abi"
+	"github.com/tollbell/tollbell/chains"
+	"github.com/tollbell/tollbell/chains/internal/pool"
+)
+
+// checkup collects the findings on one node.
+type checkup struct {
+	*chain
+	node     *pool.Node
+	latest   header
+	findings []chains.Finding
+}
+
+func (c *chain) Check(ctx context.Context) []chains.Finding {
+	checkups := make([]checkup, len(c.pool.Nodes()))
+	var running sync.WaitGroup
+	for i, node := range c.pool.Nodes() {
+		checkups[i] = checkup{chain: c, node: node}
+		running.Go(func() { checkups[i].run(ctx) })
+	}
+	running.Wait()
+	var findings []chains.Finding
+	for _, done := range checkups {
+		findings = append(findings, done.findings...)
+	}
+	return findings
+}
+
+func (c *checkup) report(severity chains.Severity, format string, values ...any) {
+	c.findings = append(c.findings, chains.Finding{Node: c.node.Name(), Severity: severity, Message: fmt.Sprintf(format, values...)})
+}
+
+func (c *checkup) run(ctx context.Context) {
+	err := c.pool.DoOn(ctx, c.node, func(node *pool.Node) error { return callAll(ctx, node, tagCall("latest", &c.latest)) })
+	switch {
+	case errors.Is(err, chains.ErrWrongNetwork):
+		c.report(chains.Misconfigured, "%v", err)
+		return
+	case err != nil:
+		c.report(chains.Unreachable, "%v", err)
+		return
+	}
+	c.report(chains.Fine, "serves eip155:%d, at block %d", c.chainID, c.latest.Number)
+	for _, token := range c.loggers {
+		if token != coinLogger {
+			c.decimals(ctx, token)
+		}
+	}
+	c.tags(ctx)
+	if c.latest.Number > 0 {
+		c.logRange(ctx)
+		c.history(ctx)
+	}
+	if c.readsBlocks() {
+		c.traces(ctx)
+	}
+}
+
+func (c *checkup) decimals(ctx context.Context, token common.Address) {
+	asset := c.assets[token]
+	call := struct {
+		To   common.Address `json:"to"`
+		Data hexutil.Bytes  `json:"data"`
+	}{token, abi.ERC20.Methods["decimals"].ID}
+	var word hexutil.Bytes
+	err := c.node.Call(ctx, "eth_call", params{call, "latest"}, &word)
+	switch decimals := new(big.Int).SetBytes(word); {
+	case err != nil:
+		c.report(chains.Warning, "could not read the decimals of %s, so make sure that it has %d: %v", asset.Symbol, asset.Decimals, err)
+	case len(word) != common.HashLength && c.latest.Number == 0:
+		c.report(chains.Warning, "cannot see %s yet: the node has no blocks", asset.Symbol)
+	case len(word) != common.HashLength:
+		c.report(chains.Misconfigured, "there is no token at %s: correct the address of %s, or let the node finish syncing", asset.ID, asset.Symbol)
+	case decimals.Cmp(big.NewInt(int64(asset.Decimals))) != 0:
+		c.report(chains.Misconfigured, "%s has %d decimals, not %d: set decimals = %[2]d", asset.Symbol, decimals, asset.Decimals)
+	default:
+		c.report(chains.Fine, "%s has %d decimals", asset.Symbol, asset.Decimals)
+	}
+}
+
+func (c *checkup) tags(ctx context.Context) {
+	tip, err := readTip(ctx, c.node, []chains.Level{chains.Safe, chains.Finalized})
+	if err != nil {
+		c.report(chains.Warning, "does not report both safe and finalized blocks, so confirm by a number of blocks: %v", err)
+		return
+	}
+	c.report(chains.Fine, "safe is %d blocks behind the head, and finalized %d", tip.Head.Number-tip.Safe, tip.Head.Number-tip.Finalized)
+}
+
+// logRange finds how many blocks one query may span, and keeps that for the scans.
+func (c *checkup) logRange(ctx context.Context) {
+	learnt, head := c.learnt[c.node], uint64(c.latest.Number)
+	s := scan{chain: c.chain, node: c.node, limits: learnt.current()}
+	s.recipients.add(coinLogger) // nobody pays it
+	for attempt := 0; ; attempt++ {
+		p := piece{first: head - min(head, s.limits.span) + 1, last: head}
+		_, err := s.readLogs(ctx, &p)
+		switch {
+		case err != nil && !isVerdict(err) && s.askForLess(p, err, attempt):
+			continue
+		case err != nil:
+			c.report(chains.Warning, "gave no logs, and without them no payment is seen: %v", err)
+		case s.limits.refused != 0 && p.blocks() < shortSpan:
+			learnt.succeed(s.limits)
+			c.report(chains.Warning, "serves logs of about %d blocks at once, so catching up takes many calls", p.blocks())
+		default:
+			c.report(chains.Fine, "serves logs of %d blocks at once", p.blocks())
+		}
+		return
+	}
+}
+
+func (c *checkup) history(ctx context.Context) {
+	switch kept, err := c.firstKept(ctx, c.node, 1); {
+	case err != nil:
+		c.report(chains.Warning, "could not tell how far back its logs go: %v", err)
+	case kept > 1:
+		c.report(chains.Warning, "has logs only from about block %d: a scan from before that needs another node, or reports a gap", kept)
+	default:
+		c.report(chains.Fine, "shows no sign of pruned logs")
+	}
+}
+
+func (c *checkup) traces(ctx context.Context) {
+	symbol := c.assets[coinLogger].Symbol
+	err := c.trace(ctx, c.node, &pool.Call{Method: "debug_traceBlockByHash", Params: params{c.latest.Hash, callTracer}, Result: new([]txTrace)})
+	switch {
+	case errors.Is(err, errNoTraces):
+		c.report(chains.Warning, "has no traces, so through this node %s sent by a contract (a smart wallet, many exchanges) will be missed: "+
+			"use a node with debug_traceBlockByHash, or turn on native logs if the chain has EIP-7708", symbol)
+	case err != nil:
+		c.report(chains.Warning, "could not trace a block, which is how %s sent by a contract is seen: %v", symbol, err)
+	default:
+		c.report(chains.Fine, "has traces, so %s sent by a contract is seen", symbol)
+	}
+}
