@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/tollbell/tollbell/chains"
 	"github.com/tollbell/tollbell/chains/internal/pool"
 )
 
@@ -13,7 +14,11 @@ const (
 	historyTrust = time.Minute
 	// historySlack is more slots than a node prunes within historyTrust.
 	historySlack = 10_000
+	// blocksPerCount is how many slot numbers are asked for in one call.
+	blocksPerCount = 100_000
 )
+
+var errHole = fmt.Errorf("%w: its history has a hole; if that lasts, add a node with fuller history", chains.ErrUnknown)
 
 // history remembers where each node's history starts. A node lists no
 // signatures from before then, and does not say that any are missing.
@@ -46,6 +51,34 @@ func requireHistory(ctx context.Context, node *pool.Node, slot uint64) (first ui
 		err = prunedError{first}
 	}
 	return first, err
+}
+
+// requireUnbroken returns errHole if the node lacks a block from start to end,
+// as after a restart from a snapshot. Heights, unlike slots, are never skipped,
+// so they tell how many blocks there should be.
+func requireUnbroken(ctx context.Context, node *pool.Node, start, end uint64) error {
+	for start = max(start, 1); start <= end; {
+		slots, err := call[[]uint64](ctx, node, "getBlocksWithLimit", start, min(end-start+1, blocksPerCount), options{Commitment: finalized})
+		if err != nil {
+			return err
+		}
+		if len(slots) == 0 || slots[len(slots)-1] < start {
+			return fmt.Errorf("%w: it has no block from slot %d on", chains.ErrUnknown, start)
+		}
+		first, err := readHeader(ctx, node, slots[0])
+		if err != nil {
+			return err
+		}
+		last, err := readHeader(ctx, node, slots[len(slots)-1])
+		if err != nil {
+			return err
+		}
+		if first.ParentSlot >= start || last.Height >= first.Height+uint64(len(slots)) {
+			return errHole
+		}
+		start = slots[len(slots)-1] + 1
+	}
+	return nil
 }
 
 // require is requireHistory, with no call while a recent answer leaves no doubt.

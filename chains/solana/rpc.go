@@ -35,6 +35,7 @@ const (
 	codeNewVersion      = -32015
 	codeBehindMinSlot   = -32016
 	codeUnknownCursor   = -32020
+	codeNoMethod        = -32601
 	codeInvalidParams   = -32602
 )
 

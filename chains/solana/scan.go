@@ -70,7 +70,8 @@ func (s *scan) slots() uint64 { return s.query.To - s.query.After.Number }
 
 func (s *scan) run(ctx context.Context) (chains.Range, error) {
 	if wallets, _ := s.watched.state(); !s.blocksAreCheaper(wallets+len(s.senders), s.slots()) {
-		if found, err := s.byAccounts(ctx); !errors.Is(err, errListingTooLong) {
+		// Reading blocks gets as far as a hole, and no further.
+		if found, err := s.byAccounts(ctx); !errors.Is(err, errListingTooLong) && !errors.Is(err, errHole) {
 			return found, err
 		}
 	}

@@ -22,6 +22,9 @@ const (
 	// nullRetries is how often a null transaction is asked for again, after one
 	// slot's time, then two, then four, before it is held.
 	nullRetries = 3
+	// leapSlots is a minute. A longer range follows an outage, perhaps the
+	// node's own, so it is checked for holes.
+	leapSlots = 300
 )
 
 // backlog keeps the rows that one step listed and left for the next. Without
@@ -89,7 +92,14 @@ func (s *scan) list(ctx context.Context, accounts []sol.PublicKey) (rows []row, 
 			return err
 		}
 		// Asked afterwards, since the node goes on pruning while it is paged.
-		return s.history.require(ctx, node, wanted.after+1)
+		if err := s.history.require(ctx, node, wanted.after+1); err != nil || s.slots() <= leapSlots {
+			return err
+		}
+		err = requireUnbroken(ctx, node, wanted.after+1, wanted.to)
+		if hasCode(err, codeNoMethod, codeInvalidParams) {
+			return nil // a provider that will not count blocks can still list
+		}
+		return err
 	})
 	return rows, err
 }

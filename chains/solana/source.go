@@ -43,6 +43,7 @@ type header struct {
 	Blockhash  string `json:"blockhash"`
 	ParentSlot uint64 `json:"parentSlot"`
 	BlockTime  int64  `json:"blockTime"`
+	Height     uint64 `json:"blockHeight"`
 }
 
 func blockOptions(details string, maxVersion int) options {

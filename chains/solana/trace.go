@@ -115,6 +115,9 @@ func (t *trace) on(ctx context.Context, node *pool.Node) (chains.Fate, error) {
 	if _, err := requireHistory(ctx, node, t.earliest()); err != nil {
 		return chains.Fate{}, err
 	}
+	if err := requireUnbroken(ctx, node, t.earliest(), t.notes.ClosedAt); err != nil {
+		return chains.Fate{}, err
+	}
 	if nonce, durable := t.nonceAccount(); durable {
 		if rival, err := t.rival(ctx, node, nonce); err != nil || rival != nil {
 			return chains.Fate{Replacement: rival}, err

@@ -22,7 +22,7 @@ const (
 	tokenStateAt      = 108
 	lookupTableStart  = 56
 
-	tokenAccountRent = 2_039_280
+	tokenAccountRent = 1_488_440
 	lamportsPerSOL   = 1_000_000_000
 )
 
