@@ -108,6 +108,9 @@ func (c *checkup) logRange(ctx context.Context) {
 		p := piece{first: head - min(head, s.limits.span) + 1, last: head}
 		_, err := s.readLogs(ctx, &p)
 		switch {
+		case errors.Is(err, pool.ErrPruned) && p.blocks() > 1: // history reports that
+			s.limits.span = p.blocks() / 2
+			continue
 		case err != nil && !isVerdict(err) && s.askForLess(p, err, attempt):
 			continue
 		case err != nil:

@@ -18,6 +18,8 @@ const (
 	shortSpan    = 100
 	// limitMemory is how long a refusal is believed: its cause may pass.
 	limitMemory = 5 * time.Minute
+	// guessMemory is the same for a failure that did not say what was wrong.
+	guessMemory = 20 * time.Second
 	// A span grows only while the node answers within quickReply.
 	quickReply = time.Second
 )
@@ -44,7 +46,10 @@ func (l *limits) narrow(blocks uint64, complaint error) {
 	if l.served >= blocks {
 		l.served = 0
 	}
-	l.span, l.refused, l.until = max(blocks/2, l.served, 1), blocks, time.Now().Add(limitMemory)
+	l.span, l.refused, l.until = max(blocks/2, l.served, 1), blocks, time.Now().Add(guessMemory)
+	if isTooWide(complaint) {
+		l.until = time.Now().Add(limitMemory)
+	}
 	if match := spanHint.FindStringSubmatch(complaint.Error()); match != nil {
 		hint, err := strconv.ParseUint(strings.ReplaceAll(match[1]+match[2], ",", ""), 10, 64)
 		if err == nil && hint > 0 && hint < blocks {

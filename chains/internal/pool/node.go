@@ -70,6 +70,11 @@ func secretsOf(address *url.URL) *strings.Replacer {
 	pairs := []string{address.String(), publicHost(address), address.Hostname(), publicHost(&url.URL{Host: address.Hostname()})}
 	password, _ := address.User.Password()
 	parts := append(strings.Split(address.Path, "/"), address.User.Username(), password)
+	parts = append(parts, strings.Split(address.EscapedPath(), "/")...)
+	parts = append(parts, address.RawQuery)
+	if labels := strings.Split(address.Hostname(), "."); len(labels) > 2 {
+		parts = append(parts, labels[:len(labels)-2]...)
+	}
 	for _, values := range address.Query() {
 		parts = append(parts, values...)
 	}
@@ -145,16 +150,22 @@ func (n *Node) succeed() {
 func (n *Node) fail(err error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	rest := min(firstRest<<min(n.streak, 10), longRest)
+	now := time.Now()
+	if n.streak == 0 || now.After(n.restUntil) { // calls that fail together count once
+		n.streak++
+	}
+	rest := min(firstRest<<min(n.streak-1, 10), longRest)
 	rest = rest/2 + rand.N(rest/2)
 	if status, ok := errors.AsType[*StatusError](err); ok {
 		rest = max(rest, min(status.RetryAfter, maxRetryAfter))
 	}
 	n.errors++
-	n.streak++
 	// What comes back after an outage may be another node altogether.
 	n.verified = n.verified && Throttled(err)
-	n.restUntil, n.lastError = time.Now().Add(rest), err
+	n.lastError = err
+	if until := now.Add(rest); until.After(n.restUntil) { // a later failure must not cut a Retry-After short
+		n.restUntil = until
+	}
 }
 
 func (n *Node) health() chains.NodeHealth {

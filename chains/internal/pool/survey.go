@@ -2,6 +2,7 @@ package pool
 
 import (
 	"context"
+	"fmt"
 	"sync"
 	"time"
 
@@ -9,8 +10,9 @@ import (
 )
 
 const (
-	surveyEvery   = 30 * time.Second
-	surveyTimeout = 3 * time.Second
+	surveyEvery = 30 * time.Second
+	// surveyTimeout is short because the scan waits for a survey.
+	surveyTimeout = time.Second
 	// A head that stands for stallBlocks blocks, and minStall, prompts a survey.
 	stallBlocks = 3
 	minStall    = 2 * time.Second
@@ -18,6 +20,8 @@ const (
 	maxLag       = 2 * time.Second
 	minLagBlocks = 2
 )
+
+var errSlow = fmt.Errorf("did not give its head within %s", surveyTimeout)
 
 // survey decides when to compare the nodes' heads.
 type survey struct {
@@ -81,8 +85,7 @@ func (p *Pool) otherTips(ctx context.Context, skip *Node, read func(context.Cont
 			continue
 		}
 		asking.Go(func() {
-			// A node that fails is left out, and DoOn has recorded why.
-			_ = p.DoOn(short, node, func(node *Node) error {
+			err := p.DoOn(short, node, func(node *Node) error {
 				tip, err := read(short, node)
 				if err == nil {
 					mu.Lock()
@@ -91,6 +94,10 @@ func (p *Pool) otherTips(ctx context.Context, skip *Node, read func(context.Cont
 				}
 				return err
 			})
+			// DoOn blames no node for a context's end, but one that hangs must rest.
+			if err != nil && short.Err() != nil && ctx.Err() == nil {
+				node.fail(errSlow)
+			}
 		})
 	}
 	asking.Wait()
