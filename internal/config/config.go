@@ -71,6 +71,10 @@ func Parse(name string, data []byte, getenv func(string) (string, bool), kinds [
 	if !ok {
 		return Config{}, file.err()
 	}
+	// A file lost in a failed copy must not read as "remove every merchant".
+	if len(root.children) == 0 {
+		return Config{}, fmt.Errorf("%s holds no settings: restore it, or remove it and run \"tollbell init\"", name)
+	}
 	top := root.table(topLevel)
 	config := readServer(top)
 	config.Delivery = readDelivery(top)

@@ -13,12 +13,12 @@ import (
 	"unicode/utf16"
 )
 
-func TestAnEmptyFileGivesTheDefaults(t *testing.T) {
+func TestWhatIsLeftOutGetsItsDefault(t *testing.T) {
 	want := Config{
 		Listen: "127.0.0.1:8420", PublicURL: "http://127.0.0.1:8420", Database: "etc/tollbell.db",
 		Roles: AllRoles, Retention: 90 * day, LogFormat: "text",
 	}
-	if got := mustParse(t, ""); !reflect.DeepEqual(got, want) {
+	if got := mustParse(t, "[delivery]"); !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v", got)
 	}
 }
@@ -43,9 +43,9 @@ delivery = { allow_networks = "127.0.0.1", encryption_key = "x" }`)
 }
 
 func TestTheWebhookVariablesAreHonoured(t *testing.T) {
-	got := mustParse(t, "", "WEBHOOK_TIMEOUT_MS=1500", "WEBHOOK_MAX_RETRIES=0", "WEBHOOK_DISPATCHER_ENABLED=False")
+	got := mustParse(t, "[delivery]", "WEBHOOK_TIMEOUT_MS=1500", "WEBHOOK_MAX_RETRIES=0", "WEBHOOK_DISPATCHER_ENABLED=False")
 	same(t, []any{got.Delivery.Timeout, *got.Delivery.MaxRetries, got.Roles, got.Roles.Has(RoleDeliver)}, "[1.5s 0 api,scan false]")
-	_, err := parse("", "WEBHOOK_TIMEOUT_MS=5s")
+	_, err := parse("[delivery]", "WEBHOOK_TIMEOUT_MS=5s")
 	same(t, err, "the environment variable WEBHOOK_TIMEOUT_MS: this must be a whole number from 1 to 300000, in plain digits")
 }
 

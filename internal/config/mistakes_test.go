@@ -48,6 +48,7 @@ var mistakes = []struct{ text, want string }{
 	{"trusted_proxies = ['10.0.0.0/33']", "1: trusted_proxies[0]: this must be one IP address or range"},
 
 	{"[[chains]]\nname = 'bsae'\n" + shop + wallet + "address = '0x1'", `1: chains[0]: no preset has this name (did you mean "base"?)`},
+	{"[[chains]]\nrpc = 'https://a'", `1: chains[0]: name is missing: add name = "base"`},
 	{"[[chains]]\nname = 'x'\nnetwork = 8453", "3: chains[0].network: this must be a CAIP-2 id"},
 	{"[[chains]]\nname = 'x'\nnetwork = 'abc:1'", "1: chains[0]: kind is missing"},
 	{"[[chains]]\nnetwork = 'eip155:5'", "1: chains[0]: name is missing"},
@@ -157,7 +158,9 @@ func withoutLastSetting(text, key string) string {
 	return text[:header] + strings.Replace(text[header:], "\n"+key+" =", "\n#", 1)
 }
 
-func TestAnOversizedFileIsRefused(t *testing.T) {
-	_, err := Parse("big.toml", make([]byte, maxFileSize+1), nil, nil, nil)
+func TestAnEmptyOrOversizedFileIsRefused(t *testing.T) {
+	_, err := parse("# nothing\n")
+	same(t, err, `etc/t.toml holds no settings: restore it, or remove it and run "tollbell init"`)
+	_, err = Parse("big.toml", make([]byte, maxFileSize+1), nil, nil, nil)
 	same(t, err, "big.toml is over the limit of 64 MiB: add large sets of wallets through the API")
 }

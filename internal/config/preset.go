@@ -33,12 +33,11 @@ func identify(table *value, kinds []chains.Kind) (found identity, ok bool) {
 		name = named.name
 	}
 	if network == "" {
-		if !isNamed {
+		if !isNamed && table.require("name", `"base", or another preset's name`) != nil {
 			table.fail("no preset has this name (%s): for another chain, add its network, such as network = \"eip155:31337\"",
 				suggest(strings.ToLower(name), presetNames(kinds)))
-			return identity{}, false
 		}
-		return named, true
+		return named, isNamed
 	}
 	if found, ok = findPreset(kinds, func(preset chains.Preset) bool { return strings.EqualFold(string(preset.Network), string(network)) }); ok {
 		if name != "" {
