@@ -92,6 +92,8 @@ func (w *world) pay(amount string) chains.TxHash {
 	return must(w.node.Pay(w.Context(), w.payment(amount)))
 }
 
+func (w *world) mine(blocks int) { must(0, w.node.Mine(blocks)) }
+
 func (w *world) head() uint64 {
 	slot, _ := w.node.Head()
 	return slot

@@ -49,7 +49,7 @@ func TestEveryPresetOpensWithUSDCFirst(t *testing.T) {
 
 func TestCheckNamesWhatIsWrongWithANode(t *testing.T) {
 	w := newWorld(t)
-	w.node.Mine(10)
+	w.mine(10)
 	for _, c := range []struct {
 		faults solananode.Faults
 		asset  chains.Asset

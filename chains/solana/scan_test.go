@@ -157,7 +157,7 @@ func (w *world) flood(count int) (amounts []string) {
 		amounts = append(amounts, fmt.Sprintf("%d.00", i))
 		must(w.node.Submit(must(w.node.Build(draft(w.payment(amounts[i-1]))))))
 		if i%10 == 0 || i == count {
-			w.node.Mine(1)
+			w.mine(1)
 		}
 	}
 	return amounts
@@ -263,7 +263,7 @@ func TestAListingDoesNotPassOverAHoleLeftByARestart(t *testing.T) {
 	w.node.Skip(5)
 	w.pay("1")
 	lost := w.head()
-	w.node.Mine(400)
+	w.mine(400)
 	w.pay("2")
 	w.node.SetFaults(solananode.Faults{LostSlots: []uint64{lost}})
 	if found, err := w.try(after(0)); !errors.Is(err, chains.ErrUnknown) || found.End.Number != lost-1 {
@@ -279,7 +279,7 @@ func TestANodeThatIsBehindNeverMovesTheCursorPastWhatItHas(t *testing.T) {
 	bothWays(t, func(w *world, _ func()) {
 		w.pay("1")
 		paid := w.head()
-		w.node.Mine(19)
+		w.mine(19)
 		w.node.SetFaults(solananode.Faults{Behind: 20})
 		if found, err := w.try(after(0)); !errors.Is(err, chains.ErrUnknown) || found.End.Number >= paid {
 			w.Fatalf("reached slot %d with %v", found.End.Number, err)
@@ -343,10 +343,10 @@ func TestAHashThatChangedIsAReset(t *testing.T) {
 func TestAnIdlePollCostsTwoCallsAndOneForEachAccount(t *testing.T) {
 	w := newWorld(t)
 	w.pay("1")
-	w.node.Mine(11_000)
+	w.mine(11_000)
 	w.scan(after(w.head() - 1))
 	start, calls := w.head(), w.node.Calls("")
-	w.node.Mine(10)
+	w.mine(10)
 	must(w.chain.Tip(t.Context()))
 	w.scan(after(start))
 	same(t, "calls for a wallet and two tokens", w.node.Calls("")-calls, 2+3)
@@ -376,7 +376,7 @@ func TestASocketWakesTheScanEvenForAWalletAddedLater(t *testing.T) {
 
 	w.crowd(1000)
 	testenv.Eventually(t, "a wake for each slot", func() bool {
-		w.node.Mine(1)
+		w.mine(1)
 		return w.node.Calls("rootSubscribe") == 1 && woken.Load() > before+10
 	})
 }

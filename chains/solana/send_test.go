@@ -66,7 +66,7 @@ func TestASignedTransactionForeseesTheTransfersThatLand(t *testing.T) {
 		must(0, w.chain.Broadcast(t.Context(), signed.Raw))
 		attempt := &chains.Attempt{Hash: signed.Hash, Raw: signed.Raw}
 		w.wantFate(attempt, "pending")
-		w.node.Mine(1)
+		w.mine(1)
 		landed := w.wantFate(attempt, "landed").Landed.Transfers
 		w.wantAmounts(signed.Transfers, "1.00", "2.00", "3.00")
 		for i, want := range signed.Transfers {
@@ -136,7 +136,7 @@ func TestOnlyADefiniteNoFromTheFirstNodeIsARefusal(t *testing.T) {
 	good, stale := w.sign(draft(w.payment("1"))).Raw, w.sign(draft(w.payment("2"))).Raw
 	want("overdrawn", overdrawn, "refused")
 	want("good", good, "taken")
-	w.node.Mine(1)
+	w.mine(1)
 	want("already processed", good, "taken")
 	w.node.ExpireBlockhash()
 	want("blockhash not found", stale, "unknown")
@@ -162,15 +162,15 @@ func TestATransactionDiesOnlyPastItsLastValidHeight(t *testing.T) {
 	given.LastValidHeight, wrong.LastValidHeight = height+150, height
 	w.wantFate(guessed, "pending")
 	w.node.Skip(500) // slots pass, but only one block
-	w.node.Mine(149)
+	w.mine(149)
 	w.wantFate(given, "pending")
 	w.wantFate(wrong, "pending")
-	w.node.Mine(1)
+	w.mine(1)
 	given.Confirmed = w.head() - 1
 	same(t, "dead above the confirmed slot", must(w.chain.Trace(t.Context(), *given)).Dead, "")
 	w.wantFate(given, "dead")
 	w.wantFate(guessed, "pending")
-	w.node.Mine(50)
+	w.mine(50)
 	w.wantFate(guessed, "dead")
 	w.wantFate(bare, "pending")
 }
@@ -180,9 +180,9 @@ func TestALandedTransactionIsNeverCalledDeadByANodeThatCannotSeeIt(t *testing.T)
 	attempt := w.attempt(draft(w.payment("1")))
 	w.wantFate(attempt, "pending")
 	must(0, w.chain.Broadcast(t.Context(), attempt.Raw))
-	w.node.Mine(1)
+	w.mine(1)
 	slot := w.head()
-	w.node.Mine(1000)
+	w.mine(1000)
 	for _, c := range []struct {
 		faults solananode.Faults
 		want   string
@@ -214,16 +214,16 @@ func TestADurableTransactionIsJudgedByItsNonceAccount(t *testing.T) {
 	faster := must(w.node.Land(d))
 	same(t, "replacement", w.wantFate(attempt, "replaced").Replacement.Hash, faster)
 
-	w.node.Mine(1)
+	w.mine(1)
 	attempt = w.attempt(d)
 	must(w.node.LandFailing(d))
-	w.node.Mine(50)
+	w.mine(50)
 	if w.wantFate(attempt, "replaced").Replacement.Failure == "" {
 		t.Error("the failed run that used the nonce has no failure")
 	}
 
 	attempt = w.attempt(d)
 	w.node.SetAccount(key(d.Nonce), sol.SystemProgramID, nil)
-	w.node.Mine(50)
+	w.mine(50)
 	w.wantFate(attempt, "dead")
 }

@@ -137,6 +137,6 @@ func TestOnlyAValidTransactionIsAccepted(t *testing.T) {
 	send("awaiting its fee payer", awaiting, "signature verification")
 	awaiting.Signatures[0] = must(node.Key(node.Sponsor()).Sign(must(awaiting.Message.MarshalBinary())))
 	send("signed by its fee payer", awaiting, "<nil>")
-	node.Mine(1)
+	must(0, node.Mine(1))
 	send("repeated", awaiting, "already been processed")
 }
