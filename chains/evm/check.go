@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
+	"slices"
 	"sync"
 
 	"github.com/ethereum/go-ethereum/common"
@@ -65,6 +66,8 @@ func (c *checkup) run(ctx context.Context) {
 	}
 	if c.readsBlocks() {
 		c.traces(ctx)
+	} else if slices.Contains(c.loggers, coinLogger) {
+		c.coinLogs(ctx)
 	}
 }
 
@@ -142,10 +145,43 @@ func (c *checkup) traces(ctx context.Context) {
 	switch {
 	case errors.Is(err, errNoTraces):
 		c.report(chains.Warning, "has no traces, so through this node %s sent by a contract (a smart wallet, many exchanges) will be missed: "+
-			"use a node with debug_traceBlockByHash, or turn on native logs if the chain has EIP-7708", symbol)
+			"use a node with debug_traceBlockByHash, or set native_logs = true if the chain has EIP-7708", symbol)
 	case err != nil:
 		c.report(chains.Warning, "could not trace a block, which is how %s sent by a contract is seen: %v", symbol, err)
 	default:
 		c.report(chains.Fine, "has traces, so %s sent by a contract is seen", symbol)
 	}
+}
+
+// coinLogs tests the claim that the chain logs its coin on a recent payment.
+func (c *checkup) coinLogs(ctx context.Context) {
+	symbol := c.assets[coinLogger].Symbol
+	switch paid, err := c.recentPayment(ctx); {
+	case err != nil:
+		c.report(chains.Warning, "could not tell whether the chain logs %s (EIP-7708): %v", symbol, err)
+	case slices.ContainsFunc(paid.Logs, func(log logEntry) bool { return log.Address == coinLogger }):
+		c.report(chains.Fine, "logs moves of %s", symbol)
+	default:
+		c.report(chains.Misconfigured, "transaction %s sent %s and left no log, so all %[2]s would be missed: set native_logs = false until the chain has EIP-7708", paid.TxHash, symbol)
+	}
+}
+
+// recentPayment returns the receipt of a transaction that moved the coin.
+func (c *checkup) recentPayment(ctx context.Context) (paid receipt, err error) {
+	head := uint64(c.latest.Number)
+	blocks, err := readBlocks(ctx, c.node, head-min(head, blockSpan-1), head)
+	if err != nil {
+		return paid, err
+	}
+	for _, block := range slices.Backward(blocks) {
+		for _, tx := range block.Transactions {
+			if len(valueMoves(tx)) == 0 || tx.From == *tx.To {
+				continue
+			}
+			if err := callAll(ctx, c.node, receiptCall(tx.Hash, &paid)); err != nil || !paid.failed() {
+				return paid, err
+			}
+		}
+	}
+	return paid, errors.New("none of the newest blocks sends any")
 }

@@ -11,6 +11,7 @@ import (
 func TestCheckNamesEachProblemAndNoOther(t *testing.T) {
 	r := newRig(t)
 	r.payAmongBlocks(20, 0)
+	must(r.Pay(t.Context(), coins(shop, "1")))
 	same := func(*chains.Settings) {}
 	for _, test := range []struct {
 		change   func(*chains.Settings)
@@ -23,6 +24,7 @@ func TestCheckNamesEachProblemAndNoOther(t *testing.T) {
 		{func(s *chains.Settings) { s.Assets[0].Decimals = 18 }, nil, chains.Misconfigured, "set decimals = 6"},
 		{func(s *chains.Settings) { s.Assets[0].ID = chains.AssetID(shop) }, nil, chains.Misconfigured, "no token at"},
 		{same, func(*front, call) *answer { return failure(502, -32603, "down") }, chains.Unreachable, "down"},
+		{func(s *chains.Settings) { withEther(s); s.NativeLogs = true }, nil, chains.Misconfigured, "all ETH would be missed"},
 		{withEther, withoutTraces, chains.Warning, "ETH sent by a contract (a smart wallet, many exchanges) will be missed"},
 		{same, prunings["with an error"](9), chains.Warning, "from about block 9"},
 		{same, func(_ *front, c call) *answer {

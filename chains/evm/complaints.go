@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -31,9 +32,19 @@ var (
 	}
 	addressWords = []string{"exceed max addresses", "exceed max topics", "too many addresses", "too many topics", "too many parameters"}
 	noStateWords = []string{"missing trie node", "historical state", "state is not available", "state not available", "state unavailable", "is pruned", "archive"}
-	// Providers say these of a method that they lack, or that the plan does not include.
-	noMethodWords = []string{"does not exist", "not available", "not supported", "unsupported", "not allowed", "not whitelisted", "method not found", "tracer not found", "upgrade"}
 )
+
+// noMethod is what providers say of a method that they lack, or that the plan
+// does not include. It is narrow, since a false match would give up on traces.
+var noMethod = regexp.MustCompile(`(?i)(method|debug_|tracer|namespace).*(not (exist|available|supported|allowed|whitelisted|found|enabled)|disabled)|unsupported method|upgrade.*(plan|tier)`)
+
+func lacksMethod(err error) bool {
+	if rpc, ok := errors.AsType[*pool.RPCError](err); ok && (rpc.Code == codeNoMethod || noMethod.MatchString(rpc.Text())) {
+		return true
+	}
+	status, ok := errors.AsType[*pool.StatusError](err)
+	return ok && (status.Status == http.StatusForbidden || status.Status == http.StatusMethodNotAllowed)
+}
 
 // errShifted means that two answers came from different forks.
 var errShifted = fmt.Errorf("the chain changed while it was being read: %w", chains.ErrUnknown)

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"time"
 
 	"github.com/ethereum/go-ethereum/common/hexutil"
 
@@ -73,10 +72,7 @@ func (c *chain) probe(ctx context.Context, node *pool.Node, block, head uint64) 
 func (s *scan) checkHistory(ctx context.Context) error {
 	first, head := s.query.After.Number+1, max(s.head.Load(), s.query.To)
 	learnt := s.learnt[s.node]
-	learnt.mu.Lock()
-	known := first >= learnt.keptFrom && time.Now().Before(learnt.keptUntil)
-	learnt.mu.Unlock()
-	if known || head-first < freshBlocks {
+	if head-first < freshBlocks || learnt.keeps(first) {
 		return nil
 	}
 	found, err := s.probe(ctx, s.node, first, head)
@@ -86,9 +82,7 @@ func (s *scan) checkHistory(ctx context.Context) error {
 	if found.isGone() {
 		return fmt.Errorf("block %d: %w", first, pool.ErrPruned)
 	}
-	learnt.mu.Lock()
-	defer learnt.mu.Unlock()
-	learnt.keptFrom, learnt.keptUntil = first, time.Now().Add(limitMemory)
+	learnt.kept(first)
 	return nil
 }
 

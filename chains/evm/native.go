@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
 	"slices"
 	"time"
 
@@ -53,24 +52,18 @@ func (c *chain) preferTraces(ctx context.Context, do func(context.Context, func(
 // method, or the old state to run it on.
 func (c *chain) trace(ctx context.Context, node *pool.Node, calls ...*pool.Call) error {
 	learnt := c.learnt[node]
-	learnt.mu.Lock()
-	unable := time.Now().Before(learnt.noTracesUntil)
-	learnt.mu.Unlock()
-	if unable {
+	if !learnt.mayTrace() {
 		return errNoTraces
 	}
 	err := callAll(ctx, node, calls...)
-	status, _ := errors.AsType[*pool.StatusError](err)
 	switch {
 	case err == nil:
 		c.tracedAt.Store(time.Now().Unix())
 	case pool.Throttled(err):
 	case says(err, noStateWords):
 		return errNoTraces
-	case hasCode(err, codeNoMethod), isRejection(err) && says(err, noMethodWords), status != nil && status.Status == http.StatusForbidden:
-		learnt.mu.Lock()
-		defer learnt.mu.Unlock()
-		learnt.noTracesUntil = time.Now().Add(limitMemory)
+	case lacksMethod(err):
+		learnt.lacksTraces()
 		return errNoTraces
 	}
 	return err
@@ -98,12 +91,6 @@ func (s *scan) readCoins(ctx context.Context, p piece) ([]movement, error) {
 		s.log.Warn("no node can trace these blocks, so coin sent by contracts is missed: rescan them with a node that can", "from", p.first, "to", p.last)
 	}
 	return s.sentCoins(ctx, blocks)
-}
-
-func (k *knowledge) mayTrace() bool {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	return time.Now().After(k.noTracesUntil)
 }
 
 func (s *scan) tracedCoins(ctx context.Context, blocks []fullBlock) ([]movement, error) {

@@ -90,3 +90,24 @@ func TestEtherCountsOnceOnAChainThatLogsIt(t *testing.T) {
 		t.Errorf("by blocks %+v, by logs %+v", byBlocks, byLogs)
 	}
 }
+
+func TestOnlyAMissingMethodMakesAScanDoWithoutTraces(t *testing.T) {
+	r := newRig(t)
+	must(r.PayThroughContract(t.Context(), coins(shop, "1")))
+	for message, goesOn := range map[string]bool{
+		"debug_traceBlockByHash is not available on the Free tier": true,
+		"rpc method is not whitelisted":                            true,
+		"service not available":                                    false,
+		"execution timeout":                                        false,
+	} {
+		chain := r.openWith(withEther, r.front(func(_ *front, c call) *answer {
+			if c.Method == "debug_traceBlockByHash" {
+				return failure(0, -32000, message)
+			}
+			return nil
+		}))
+		if _, err := chain.Scan(t.Context(), chains.Query{To: r.Head()}); (err == nil) != goesOn {
+			t.Errorf("%s: %v", message, err)
+		}
+	}
+}

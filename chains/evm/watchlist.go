@@ -12,25 +12,31 @@ import (
 
 var addressSeed = maphash.MakeSeed()
 
-// addressSet is a hash set of about 30 bytes an address. A copy of it is a
+// addressSet is a hash set of about 40 bytes an address. A copy of it is a
 // snapshot that later additions do not change, and is read without a lock:
 // a recipient that appeared in the middle of a scan would get wrong ordinals.
 type addressSet struct {
 	list []common.Address
-	// slots hold 1 + an index in list, by open addressing. Their count is a power of two.
-	slots []atomic.Uint32
+	// slots are open-addressed, and their count is a power of two. Each holds
+	// an address's hash above 1 + its index in list, so that a miss, the usual
+	// case, never reads the list.
+	slots []atomic.Uint64
+}
+
+func hashAddress(address *common.Address) uint32 {
+	return uint32(maphash.Bytes(addressSeed, address[:]))
 }
 
 // find returns the address's slot, or the free one where it belongs.
-func (s addressSet) find(address *common.Address) (slot *atomic.Uint32, found bool) {
-	mask := uint64(len(s.slots) - 1)
-	for i := maphash.Bytes(addressSeed, address[:]); ; i++ {
+func (s addressSet) find(address *common.Address, hash uint32) (slot *atomic.Uint64, found bool) {
+	for i, mask := hash, uint32(len(s.slots)-1); ; i++ {
 		slot = &s.slots[i&mask]
-		entry := int(slot.Load())
-		if entry == 0 || entry > len(s.list) {
+		entry := slot.Load()
+		position := int(uint32(entry))
+		if position == 0 || position > len(s.list) {
 			return slot, false
 		}
-		if s.list[entry-1] == *address {
+		if uint32(entry>>32) == hash && s.list[position-1] == *address {
 			return slot, true
 		}
 	}
@@ -40,21 +46,22 @@ func (s addressSet) has(address *common.Address) bool {
 	if len(s.list) == 0 {
 		return false
 	}
-	_, found := s.find(address)
+	_, found := s.find(address, hashAddress(address))
 	return found
 }
 
 func (s *addressSet) add(address common.Address) {
 	if 2*len(s.list) >= len(s.slots) {
-		s.slots = make([]atomic.Uint32, max(16, 2*len(s.slots)))
-		for i := range s.list {
-			slot, _ := s.find(&s.list[i])
-			slot.Store(uint32(i + 1))
+		old := s.list
+		s.list, s.slots = make([]common.Address, 0, max(8, len(s.slots))), make([]atomic.Uint64, max(16, 2*len(s.slots)))
+		for _, known := range old {
+			s.add(known)
 		}
 	}
-	if slot, found := s.find(&address); !found {
+	hash := hashAddress(&address)
+	if slot, found := s.find(&address, hash); !found {
 		s.list = append(s.list, address)
-		slot.Store(uint32(len(s.list)))
+		slot.Store(uint64(hash)<<32 | uint64(len(s.list)))
 	}
 }
 
