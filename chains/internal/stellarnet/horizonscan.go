@@ -11,13 +11,17 @@ import (
 	"strings"
 
 	"github.com/stellar/go-stellar-sdk/toid"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/tollbell/tollbell/chains"
 	"github.com/tollbell/tollbell/chains/internal/stellartx"
 )
 
-// maxOperations ends a scan of the whole network at the next ledger boundary.
-const maxOperations = 4000
+const (
+	// maxOperations ends a scan of the whole network at the next ledger boundary.
+	maxOperations    = 4000
+	parallelListings = 4
+)
 
 func (h *horizon) scan(ctx context.Context, search *search) ([]entry, chains.Block, error) {
 	ledgers, err := h.span(ctx, search)
@@ -26,14 +30,19 @@ func (h *horizon) scan(ctx context.Context, search *search) ([]entry, chains.Blo
 	}
 	prefixes, ledgers := plan(search, ledgers)
 	end := ledgers[len(ledgers)-1].block()
-	var found []listed
-	for _, prefix := range prefixes {
-		records, err := h.list(ctx, prefix, search, end.Number)
-		if err != nil && (prefix == "" || !isAbsent(err)) { // an account with no history is a 404
-			return nil, chains.Block{}, err
-		}
-		found = append(found, records...)
+	listings := make([][]listed, len(prefixes))
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(parallelListings)
+	for i, prefix := range prefixes {
+		group.Go(func() (err error) {
+			listings[i], err = h.list(ctx, prefix, search, end.Number)
+			return err
+		})
 	}
+	if err := group.Wait(); err != nil {
+		return nil, chains.Block{}, err
+	}
+	found := slices.Concat(listings...)
 	slices.SortStableFunc(found, func(a, b listed) int { return cmp.Compare(a.token, b.token) })
 	found = slices.CompactFunc(found, func(a, b listed) bool { return a.hash == b.hash })
 	entries := make([]entry, len(found))
@@ -138,8 +147,8 @@ func (h *horizon) list(ctx context.Context, prefix string, search *search, last 
 	for cursor := firstToken(search.first()); ; {
 		query.Set("cursor", strconv.FormatInt(cursor, 10))
 		records, err := getPage[horizonRecord](ctx, h, path, query)
-		if isAbsent(err) && cursor != firstToken(search.first()) {
-			err = behind(last) // the account had a page a moment ago
+		if isAbsent(err) && prefix != "" && cursor == firstToken(search.first()) {
+			return nil, nil // the account has no history yet
 		}
 		if err != nil {
 			return nil, err

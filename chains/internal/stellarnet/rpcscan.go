@@ -93,8 +93,8 @@ func (r *rpc) fill(ctx context.Context, hits []entry) error {
 		switch found := replies[i].entry(hits[i].hash); {
 		case pool.Throttled(call.Err):
 			return call.Err
-		case call.Err != nil || found.problem != nil:
-			hits[i].problem = cmp.Or(call.Err, found.problem)
+		case call.Err != nil || found.block.Number == 0:
+			hits[i].problem = cmp.Or(call.Err, error(notFound{}))
 		default:
 			hits[i] = found
 		}

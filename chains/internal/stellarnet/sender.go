@@ -19,8 +19,7 @@ import (
 // maxEnvelope is twice the largest transaction that Stellar takes, in bytes.
 const maxEnvelope = 256 << 10
 
-// ParseEnvelope decodes an envelope of a kind that this network takes.
-func (c *Chain) ParseEnvelope(raw []byte) (stellartx.Envelope, error) {
+func (c *Chain) parseEnvelope(raw []byte) (stellartx.Envelope, error) {
 	return ParseEnvelope(raw, c.dialect.Passphrase, c.dialect.Legacy)
 }
 
@@ -42,7 +41,7 @@ func (c *Chain) ParseSigned(_ context.Context, text string) (chains.Signed, erro
 	if err != nil {
 		return chains.Signed{}, errors.New("not base64: give the signed transaction as base64 XDR")
 	}
-	envelope, err := c.ParseEnvelope(raw)
+	envelope, err := c.parseEnvelope(raw)
 	if err != nil {
 		return chains.Signed{}, err
 	}
@@ -73,7 +72,7 @@ func (c *Chain) Broadcast(ctx context.Context, raw []byte) error {
 
 // Submit sends an envelope. An error leaves its fate unknown.
 func (c *Chain) Submit(ctx context.Context, raw []byte) (Outcome, error) {
-	envelope, err := c.ParseEnvelope(raw)
+	envelope, err := c.parseEnvelope(raw)
 	if err != nil {
 		return Outcome{}, err
 	}
@@ -83,6 +82,11 @@ func (c *Chain) Submit(ctx context.Context, raw []byte) (Outcome, error) {
 		outcome, err := node.submit(ctx, raw)
 		if err != nil || outcome.Failure == "" {
 			return outcome, err
+		}
+		if outcome.mayFollowSuccess && c.dialect.Legacy {
+			if err := caughtUp(ctx, node); err != nil {
+				return Outcome{}, err
+			}
 		}
 		// Nodes refuse what is already in a ledger, and not always as a duplicate.
 		tx, block, err := c.locate(ctx, node, envelope)
@@ -96,6 +100,15 @@ func (c *Chain) Submit(ctx context.Context, raw []byte) (Outcome, error) {
 		}
 		return outcome, nil
 	})
+}
+
+// caughtUp fails while a node judges transactions by a ledger that it cannot show yet.
+func caughtUp(ctx context.Context, node reader) error {
+	has, err := node.history(ctx)
+	if err == nil && has.state > has.latest.Number {
+		return behind(has.state)
+	}
+	return err
 }
 
 // locate looks for a fee bump by its inner hash, under which it is found

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/tollbell/tollbell/chains"
 	"github.com/tollbell/tollbell/chains/internal/stellartx"
@@ -39,7 +40,7 @@ func (c *Chain) Trace(ctx context.Context, attempt chains.Attempt) (chains.Fate,
 		}
 		return chains.Fate{}, err
 	}
-	envelope, err := c.ParseEnvelope(attempt.Raw)
+	envelope, err := c.parseEnvelope(attempt.Raw)
 	if err != nil {
 		return chains.Fate{}, err
 	}
@@ -105,7 +106,7 @@ func (t *tracer) prove(ctx context.Context, node reader, account Account, has hi
 		return chains.Fate{}, nil
 	}
 	if used {
-		if other, err := t.replacement(ctx, node, account); other != nil || err != nil {
+		if other, err := t.replacement(ctx, node, account, oldest); other != nil || err != nil {
 			return t.fateOf(other), err
 		}
 	}
@@ -158,7 +159,7 @@ func (t *tracer) fateOf(tx *chains.Transaction) chains.Fate {
 
 // replacement looks for the transaction that took the sequence number: it may
 // be the same payment, signed again with a higher fee.
-func (t *tracer) replacement(ctx context.Context, node reader, account Account) (*chains.Transaction, error) {
+func (t *tracer) replacement(ctx context.Context, node reader, account Account, oldest uint64) (*chains.Transaction, error) {
 	entries, err := node.sentBy(ctx, account)
 	if err != nil {
 		return nil, err
@@ -174,6 +175,11 @@ func (t *tracer) replacement(ctx context.Context, node reader, account Account) 
 			return nil, err
 		}
 		return new(t.chain.describe(tx, block)), nil
+	}
+	// Behind one address there may be several servers, and the one that listed these may lag.
+	current := func(e entry) bool { return e.block.Number >= account.sequenceLedger }
+	if account.sequenceLedger >= oldest && !slices.ContainsFunc(entries, current) {
+		return nil, errNoProof
 	}
 	return nil, nil
 }

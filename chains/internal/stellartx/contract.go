@@ -13,6 +13,9 @@ import (
 // contractMovements reads the events of a contract call, nested calls included.
 // Classic operations have such events too, but there a trade looks like a payment.
 func contractMovements(encodedMeta string, index int, passphrase string) ([]Movement, error) {
+	if encodedMeta == "" {
+		return nil, ErrNoMeta
+	}
 	var meta xdr.TransactionMeta
 	if err := Unmarshal(encodedMeta, &meta); err != nil {
 		return nil, fmt.Errorf("not the XDR of a transaction's meta: %w", err)

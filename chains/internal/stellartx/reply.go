@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/stellar/go-stellar-sdk/xdr"
 
@@ -98,9 +99,9 @@ func (d *decoder) read(record *saved) error {
 
 func (d *decoder) readTransaction(record *saved) error {
 	encoded := Encoded{
-		Envelope: cmp.Or(record.HorizonEnvelope, record.RPCEnvelope, record.BareEnvelope),
-		Result:   cmp.Or(record.HorizonResult, record.RPCResult, record.Result.xdr),
-		Meta:     cmp.Or(record.HorizonMeta, record.RPCMeta, record.BareMeta),
+		Envelope: pasted(record.HorizonEnvelope, record.RPCEnvelope, record.BareEnvelope),
+		Result:   pasted(record.HorizonResult, record.RPCResult, record.Result.xdr),
+		Meta:     pasted(record.HorizonMeta, record.RPCMeta, record.BareMeta),
 	}
 	stated := cmp.Or(record.HorizonHash, record.RPCHash)
 	if pair := new(xdr.TransactionResultPair); Unmarshal(encoded.Result, pair) == nil {
@@ -120,6 +121,9 @@ func (d *decoder) readTransaction(record *saved) error {
 	d.add(tx.Hash, tx.Movements)
 	return nil
 }
+
+// pasted returns the field that is set, without what copying by hand leaves round it.
+func pasted(fields ...string) string { return strings.Trim(cmp.Or(fields...), "\" \t\r\n") }
 
 func (d *decoder) add(tx chains.TxHash, movements []Movement) {
 	for _, movement := range movements {

@@ -81,13 +81,11 @@ func (e Envelope) moved(index int, operation xdr.Operation, result xdr.Operation
 		return nil, errors.New("the result belongs to another operation")
 	}
 	if operation.Body.Type == xdr.OperationTypeInvokeHostFunction {
-		switch {
-		case encoded.Meta != "":
-			return contractMovements(encoded.Meta, index, passphrase)
-		case encoded.Call != nil:
+		movements, err := contractMovements(encoded.Meta, index, passphrase)
+		if err != nil && encoded.Call != nil {
 			return encoded.Call.contractMovements(index)
 		}
-		return nil, ErrNoMeta
+		return movements, err
 	}
 	movement, moves := e.asked(index, operation)
 	if !moves {

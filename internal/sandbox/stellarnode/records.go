@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/stellar/go-stellar-sdk/toid"
@@ -120,7 +121,7 @@ type assetFields struct {
 }
 
 func fieldsOf(asset xdr.Asset) assetFields {
-	return assetFields{xdr.AssetTypeToString[asset.Type], asset.GetCode(), asset.GetIssuer()}
+	return assetFields{xdr.AssetTypeToString[asset.Type], strings.TrimRight(asset.GetCode(), "\x00"), asset.GetIssuer()}
 }
 
 // moveFields describe a payment, or a balance change that a contract made.
