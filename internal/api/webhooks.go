@@ -58,7 +58,9 @@ func (w webhookRoutes) create(ctx context.Context, in *creation[newWebhook]) (we
 func createWebhook[Body any](ctx context.Context, w webhookRoutes, in *creation[Body], fresh delivery.EndpointID, spec webhooks.Spec) (delivery.Endpoint, error) {
 	owner := caller(ctx).Merchant
 	return once(ctx, w.API, in, fresh,
-		func(id delivery.EndpointID) (delivery.Endpoint, error) { return w.registry.Create(ctx, owner, id, spec) },
+		func(id delivery.EndpointID) (delivery.Endpoint, error) {
+			return w.registry.Create(ctx, owner, id, spec)
+		},
 		func(id delivery.EndpointID) (delivery.Endpoint, error) { return w.registry.Get(ctx, owner, id) })
 }
 
