@@ -1,8 +1,11 @@
 package stellar_test
 
 import (
+	"bytes"
 	"encoding/base64"
 	"errors"
+	"runtime"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -229,4 +232,22 @@ func FuzzParseSigned(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestDeclaredLengthsCannotMakeTheParserAllocateGigabytes(t *testing.T) {
+	chain := must(stellar.Kind.Open(settingsOf(stellar.Kind.Presets[0])))
+	marker := value(xdr.ScValTypeScvU32, xdr.Uint32(0xfeedface))
+	raw := must(xdr.TransactionEnvelope{Type: xdr.EnvelopeTypeEnvelopeTypeTx, V1: &xdr.TransactionV1Envelope{Tx: xdr.Transaction{
+		SourceAccount: xdr.MustMuxedAddress(account), Operations: []xdr.Operation{stellarnode.Probe("emit", marker)},
+	}}}.MarshalBinary())
+	start, _, _ := bytes.Cut(raw, must(marker.MarshalBinary()))
+	vectorOf65536 := []byte{0, 0, 0, byte(xdr.ScValTypeScvVec), 0, 0, 0, 1, 0, 1, 0, 0}
+	text := base64.StdEncoding.EncodeToString(slices.Concat(start, bytes.Repeat(vectorOf65536, 20_000)))
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	_, err := chain.ParseSigned(t.Context(), text)
+	runtime.ReadMemStats(&after)
+	if megabytes := (after.TotalAlloc - before.TotalAlloc) >> 20; err == nil || megabytes > 100 || len(err.Error()) > 200 {
+		t.Errorf("nested vectors took %d MB and gave %.200v", megabytes, err)
+	}
 }

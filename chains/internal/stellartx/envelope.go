@@ -27,7 +27,7 @@ type Envelope struct {
 // ParseEnvelope decodes an envelope and hashes it for a network.
 func ParseEnvelope(raw []byte, passphrase string) (Envelope, error) {
 	envelope := Envelope{Raw: raw}
-	if err := xdr.SafeUnmarshal(raw, &envelope.XDR); err != nil {
+	if err := unmarshal(raw, &envelope.XDR); err != nil {
 		return Envelope{}, fmt.Errorf("not the XDR of a transaction envelope: %w", err)
 	}
 	hash, err := network.HashTransactionInEnvelope(envelope.XDR, passphrase)
@@ -51,7 +51,17 @@ func Unmarshal(text string, into xdr.DecoderFrom) error {
 	if err != nil {
 		return err
 	}
-	return xdr.SafeUnmarshal(raw, into)
+	return unmarshal(raw, into)
+}
+
+// unmarshal keeps only the first cause of an error: the decoder adds words for
+// every level of nesting, which can come to many kilobytes.
+func unmarshal(raw []byte, into xdr.DecoderFrom) error {
+	err := xdr.SafeUnmarshal(raw, into)
+	for errors.Unwrap(err) != nil {
+		err = errors.Unwrap(err)
+	}
+	return err
 }
 
 // Source is the account whose sequence number the transaction uses.

@@ -141,7 +141,7 @@ func arrived(result xdr.OperationResultTr) *big.Int {
 // ParseResult decodes a transaction's result from base64.
 func ParseResult(text string) (raw []byte, result xdr.TransactionResult, err error) {
 	if raw, err = base64.StdEncoding.DecodeString(text); err == nil {
-		err = xdr.SafeUnmarshal(raw, &result)
+		err = unmarshal(raw, &result)
 	}
 	if err != nil {
 		return nil, result, fmt.Errorf("not the XDR of a transaction result: %w", err)
