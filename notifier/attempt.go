@@ -79,10 +79,10 @@ func retryAfter(header string, now time.Time) time.Duration {
 		return 0
 	}
 	if seconds, err := strconv.ParseUint(header, 10, 64); err == nil {
-		return time.Duration(min(seconds, uint64(delivery.MaxWait.Seconds()))) * time.Second
+		return time.Duration(min(seconds, uint64(delivery.MaxAsked.Seconds()))) * time.Second
 	}
 	if at, err := http.ParseTime(header); err == nil {
-		return min(max(at.Sub(now), 0), delivery.MaxWait)
+		return min(max(at.Sub(now), 0), delivery.MaxAsked)
 	}
 	return 0
 }

@@ -9,8 +9,9 @@ import (
 const (
 	// FailingAfter is how many failures in a row make an endpoint failing.
 	FailingAfter = 5
-	// MaxWait bounds a wait between attempts, whoever asks for it.
-	MaxWait = 7 * 24 * time.Hour
+	// MaxWait bounds a wait in a schedule, and MaxAsked one that a receiver asks for.
+	MaxWait  = 30 * 24 * time.Hour
+	MaxAsked = 24 * time.Hour
 
 	minRest      = time.Second
 	maxProbeRest = time.Minute
@@ -66,7 +67,7 @@ func Backoff(schedule []time.Duration, tries int, asked time.Duration) (time.Dur
 	if tries > len(schedule) {
 		return 0, false
 	}
-	wait := max(schedule[tries-1], min(asked, MaxWait))
+	wait := max(schedule[tries-1], asked)
 	return wait + rand.N(wait/10+1), true
 }
 

@@ -1,6 +1,7 @@
 package webhooks
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -34,7 +35,7 @@ func (r *Registry) Declare(ctx context.Context, tx *store.Tx, declared map[merch
 		}
 		for i, spec := range declared[id] {
 			if err := r.declare(ctx, tx, owner, spec, kept); err != nil {
-				return fmt.Errorf("webhook %d of merchant %q: %w", i+1, owner.Name, err)
+				return fmt.Errorf("%s: %w", cmp.Or(spec.Place, fmt.Sprintf("webhook %d of merchant %q", i+1, owner.Name)), err)
 			}
 		}
 	}

@@ -16,9 +16,9 @@ import (
 // The limits on an endpoint's options.
 const (
 	MaxRetries = 100
-	MaxTimeout = 2 * time.Minute
+	MaxTimeout = 5 * time.Minute
 
-	maxConcurrent = 64
+	maxConcurrent = 1000
 	minRate       = 0.001
 	maxRate       = 100_000
 )
@@ -33,6 +33,8 @@ type Spec struct {
 	Events []string
 	delivery.Options
 	Paused bool
+	// Place is where the configuration file declares it, for errors.
+	Place string
 }
 
 // NewID returns an id for Create.
