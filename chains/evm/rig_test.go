@@ -221,13 +221,13 @@ func (r rig) front(twist func(f *front, c call) *answer) *front {
 			}
 			if a.ID = c.ID; a.status != 0 || !isBatch {
 				w.WriteHeader(max(a.status, http.StatusOK))
-				w.Write(must(json.Marshal(a)))
+				_, _ = w.Write(must(json.Marshal(a)))
 				return
 			}
 			answers = append(answers, a)
 		}
 		slices.Reverse(answers)
-		w.Write(must(json.Marshal(answers)))
+		_, _ = w.Write(must(json.Marshal(answers)))
 	}))
 	r.t.Cleanup(server.Close)
 	f.url = server.URL

@@ -36,7 +36,7 @@ func serve(t *testing.T, handle http.HandlerFunc) *Node {
 func replying(t *testing.T, status int, body string) *Node {
 	return serve(t, func(w http.ResponseWriter, _ *http.Request) {
 		w.WriteHeader(status)
-		io.WriteString(w, body)
+		fmt.Fprint(w, body)
 	})
 }
 
@@ -90,7 +90,7 @@ func TestABatchLimitInAnyFormIsLearnt(t *testing.T) {
 		node := echo(t, &requests, func(w http.ResponseWriter, calls []request) bool {
 			if len(calls) > 10 {
 				w.WriteHeader(status)
-				io.WriteString(w, body)
+				fmt.Fprint(w, body)
 			}
 			return len(calls) > 10
 		})
@@ -160,7 +160,7 @@ func TestNoErrorHoldsTheKey(t *testing.T) {
 		},
 		"cut off": func(w http.ResponseWriter, _ *http.Request) {
 			w.Header().Set("Content-Length", "99")
-			io.WriteString(w, `{"result":1}`)
+			fmt.Fprint(w, `{"result":1}`)
 		},
 	} {
 		node := serve(t, handle)
@@ -212,7 +212,7 @@ func TestADeadSocketIsDialledAndSubscribedAgain(t *testing.T) {
 		if err != nil {
 			return
 		}
-		defer socket.CloseNow()
+		defer func() { _ = socket.CloseNow() }()
 		if kind, message, err := socket.Read(r.Context()); err == nil {
 			_ = socket.Write(r.Context(), kind, message)
 		}
