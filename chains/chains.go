@@ -70,6 +70,8 @@ type Transfer struct {
 	// where there is none, as for a Solana mint.
 	From Address
 	To   Address
+	// FeePayer is set on Solana, where an x402 report may name it as the payer.
+	FeePayer Address
 	// Amount is what arrived, net of any transfer fee.
 	Amount Amount
 	// Ordinal counts, from 0, the transaction's earlier transfers of Asset to

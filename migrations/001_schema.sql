@@ -196,7 +196,7 @@ CREATE TABLE settlements (
     network     TEXT NOT NULL,
     tx          TEXT NOT NULL,
     payer       TEXT NOT NULL,
-    units       TEXT NOT NULL,
+    amount      TEXT NOT NULL,
     status      TEXT NOT NULL,
     reason      TEXT NOT NULL,
     transfer_id TEXT NOT NULL,

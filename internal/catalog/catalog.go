@@ -12,6 +12,9 @@ import (
 	"github.com/tollbell/tollbell/internal/fault"
 )
 
+// maxAmountBits is far above any token's supply, and leaves a tag room in 256 bits.
+const maxAmountBits = 200
+
 // Chain is one configured chain.
 type Chain struct {
 	chains.Chain
@@ -59,6 +62,26 @@ func (c *Chain) Asset(id chains.AssetID) (chains.Asset, bool) {
 // Currency finds a listed asset by symbol, in any letter case.
 func (c *Chain) Currency(symbol string) (chains.Asset, bool) {
 	return find(c.Assets, func(asset chains.Asset) bool { return strings.EqualFold(asset.Symbol, symbol) })
+}
+
+// Price finds the asset in which an amount of a currency can be paid exactly.
+func (c *Chain) Price(currency string, amount chains.Amount) (chains.Asset, error) {
+	asset, listed := c.Currency(strings.TrimSpace(currency))
+	if !listed {
+		symbols := make([]string, len(c.Assets))
+		for i, asset := range c.Assets {
+			symbols[i] = asset.Symbol
+		}
+		return asset, fault.Invalid.New("currency %.40q is not one of %v", currency, symbols)
+	}
+	units, exact := amount.Units(asset.Decimals)
+	if !exact {
+		return asset, fault.Invalid.New("amount %s has more than the %d decimals that %s has", amount, asset.Decimals, asset.Symbol)
+	}
+	if units.BitLen() > maxAmountBits {
+		return asset, fault.Invalid.New("amount is too large: the limit is 2^%d base units", maxAmountBits)
+	}
+	return asset, nil
 }
 
 func find[T any](items []T, wanted func(T) bool) (found T, ok bool) {

@@ -2,6 +2,7 @@
 package merchant
 
 import (
+	"strings"
 	"time"
 
 	"github.com/tollbell/tollbell/chains"
@@ -61,3 +62,8 @@ type Wallet struct {
 
 // XpubAddress stands for an xpub by its address 0/0, because one key has many spellings.
 func XpubAddress(first chains.Address) chains.Address { return "xpub:" + first }
+
+// FirstAddress is the wallet's address, or an xpub's address 0/0.
+func (w Wallet) FirstAddress() chains.Address {
+	return chains.Address(strings.TrimPrefix(string(w.Address), string(XpubAddress(""))))
+}
