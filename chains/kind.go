@@ -3,6 +3,7 @@ package chains
 import (
 	"context"
 	"log/slog"
+	"strings"
 	"time"
 )
 
@@ -150,4 +151,12 @@ type NodeHealth struct {
 	Calls     uint64 `json:"calls"`
 	Errors    uint64 `json:"errors"`
 	LastError string `json:"lastError,omitempty"`
+}
+
+// String is the message, with the node that it is about.
+func (f Finding) String() string {
+	if f.Node == "" || strings.HasPrefix(f.Message, "node ") {
+		return f.Message
+	}
+	return "node " + f.Node + ": " + f.Message
 }

@@ -20,6 +20,12 @@ type byID struct {
 	ID string `path:"id" maxLength:"200"`
 }
 
+// change is a request to do something to one object.
+type change[Body any] struct {
+	ID   string `path:"id" maxLength:"200"`
+	Body Body
+}
+
 // Paging is a list's query. It is exported only so that huma reads it when embedded.
 type Paging struct {
 	Cursor string `query:"cursor" maxLength:"200" doc:"The last page's nextCursor"`

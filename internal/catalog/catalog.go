@@ -146,3 +146,23 @@ func (c Catalog) On(network chains.Network) *Chain {
 	chain, _ := find(c, func(chain *Chain) bool { return chain.Network == network })
 	return chain
 }
+
+// SpellAddress returns typed text as the first chain that reads it as an
+// address spells it, or else as it is.
+func (c Catalog) SpellAddress(text string) chains.Address {
+	return spell(c, text, (*Chain).ParseAddress)
+}
+
+// SpellTx is SpellAddress for a transaction's hash.
+func (c Catalog) SpellTx(text string) chains.TxHash { return spell(c, text, (*Chain).ParseTx) }
+
+func spell[T ~string](c Catalog, text string, parse func(*Chain, string) (T, error)) T {
+	text = strings.TrimSpace(text)
+	for _, chain := range c {
+		// A hash with and without 0x is two chains' hash: keep to the one typed.
+		if spelled, err := parse(chain, text); err == nil && strings.EqualFold(string(spelled), text) {
+			return spelled
+		}
+	}
+	return T(text)
+}

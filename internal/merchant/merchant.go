@@ -2,6 +2,7 @@
 package merchant
 
 import (
+	"strconv"
 	"strings"
 	"time"
 
@@ -67,3 +68,6 @@ func XpubAddress(first chains.Address) chains.Address { return "xpub:" + first }
 func (w Wallet) FirstAddress() chains.Address {
 	return chains.Address(strings.TrimPrefix(string(w.Address), string(XpubAddress(""))))
 }
+
+// Path is a Deposit's derivation path, given that its xpub is that of m/44'/60'/0'.
+func (w Wallet) Path() string { return "m/44'/60'/0'/0/" + strconv.FormatUint(uint64(w.Index), 10) }

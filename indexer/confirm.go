@@ -1,0 +1,101 @@
+package indexer
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/tollbell/tollbell/chains"
+	"github.com/tollbell/tollbell/internal/checkout"
+)
+
+const (
+	// maxDue is how many transfers of one level a step confirms.
+	maxDue = 2000
+	// witnessLimit is how long a step spends asking the witness.
+	witnessLimit = 5 * time.Second
+)
+
+// due returns the pending transfers that have reached their level, once their
+// blocks are seen to be still on the chain and the witness, if any, agrees.
+func (s *Scanner) due(ctx context.Context, tip chains.Tip) ([]checkout.TransferID, error) {
+	var ripe []checkout.Transfer
+	for _, level := range s.levels {
+		pending, err := s.store.PendingTransfers(ctx, s.chain.Network, level, tip.Height(level), maxDue)
+		if err != nil {
+			return nil, err
+		}
+		ripe = append(ripe, pending...)
+	}
+	slices.SortFunc(ripe, func(a, b checkout.Transfer) int { return cmp.Compare(a.Block.Number, b.Block.Number) })
+	if !s.chain.Final {
+		gone, err := s.orphans(ctx, ripe)
+		if err != nil {
+			return nil, err
+		}
+		if len(gone) > 0 {
+			return nil, reorg{gone[0].Block.Number}
+		}
+	}
+	if s.chain.Witness != nil {
+		ripe = s.witnessed(ctx, ripe)
+	}
+	ids := make([]checkout.TransferID, len(ripe))
+	for i, t := range ripe {
+		ids[i] = t.ID
+	}
+	return ids, nil
+}
+
+// orphans returns those of the transfers, which are in chain order, whose blocks have been replaced.
+func (s *Scanner) orphans(ctx context.Context, transfers []checkout.Transfer) (gone []checkout.Transfer, err error) {
+	transfers = slices.DeleteFunc(slices.Clone(transfers), func(t checkout.Transfer) bool { return t.Block.Hash == "" })
+	if len(transfers) == 0 {
+		return nil, nil
+	}
+	numbers := make([]uint64, len(transfers))
+	for i, t := range transfers {
+		numbers[i] = t.Block.Number
+	}
+	headers, err := s.chain.Blocks(ctx, slices.Compact(numbers))
+	if err != nil {
+		return nil, fmt.Errorf("checking the blocks of transfers: %w", err)
+	}
+	standing := make(map[string]bool, len(headers))
+	for _, header := range headers {
+		standing[header.Hash] = true
+	}
+	return slices.DeleteFunc(transfers, func(t checkout.Transfer) bool { return standing[t.Block.Hash] }), nil
+}
+
+// witnessed keeps the transfers that the witness sees too. The rest stay pending.
+func (s *Scanner) witnessed(ctx context.Context, transfers []checkout.Transfer) (agreed []checkout.Transfer) {
+	ctx, cancel := context.WithTimeout(ctx, witnessLimit)
+	defer cancel()
+	var doubt error
+	var seen chains.Transaction
+	for _, t := range transfers {
+		var err error
+		if seen.Hash != t.Tx {
+			seen, err = s.chain.Witness.Transaction(ctx, t.Tx)
+		}
+		if err == nil && !slices.ContainsFunc(seen.Transfers, func(other chains.Transfer) bool { return same(t.Transfer, other) }) {
+			err = errors.New("it has the transaction with other contents, or in another block")
+		}
+		if err == nil {
+			agreed = append(agreed, t)
+		} else if doubt == nil {
+			doubt = fmt.Errorf("the witness does not bear out transaction %s, which stays unconfirmed: %w", t.Tx, err)
+		}
+	}
+	s.watchdog.doubt = doubt
+	return agreed
+}
+
+func same(a, b chains.Transfer) bool {
+	return checkout.IdentityOf(a) == checkout.IdentityOf(b) && a.From == b.From && a.Amount.Equal(b.Amount) &&
+		a.Block.Number == b.Block.Number && (a.Block.Hash == b.Block.Hash || a.Block.Hash == "" || b.Block.Hash == "")
+}

@@ -1,0 +1,81 @@
+package indexer
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/tollbell/tollbell/internal/store"
+)
+
+// A dead or frozen scanner is replaced within leaseTerm + leaseRetry.
+const (
+	leaseTerm    = 5 * time.Second
+	leaseRenewal = 1500 * time.Millisecond
+	leaseRetry   = 500 * time.Millisecond
+	tendEvery    = time.Second
+)
+
+// acquire takes the chain's lease, or gives store.ErrFenced if another holds it.
+func (s *Scanner) acquire(ctx context.Context) error {
+	var lease store.Lease
+	err := s.store.Update(ctx, func(tx *store.Tx) (err error) {
+		var taken bool
+		if lease, taken, err = tx.Lead(ctx, s.chain.Network, leaseTerm); err == nil && !taken {
+			return store.ErrFenced
+		}
+		return err
+	})
+	if err == nil {
+		s.lease, s.stale, s.watchdog = lease, true, watchdog{}
+	}
+	return err
+}
+
+// lead scans and tends the chain until ctx ends or the lease is lost. Only the
+// scan needs the lease, and each of its commits proves that it still has it.
+func (s *Scanner) lead(parent context.Context) {
+	s.log.Info("scanning", "network", s.chain.Network, "confirm", s.chain.Confirm)
+	ctx, depose := context.WithCancel(parent)
+	var chores sync.WaitGroup
+	chores.Go(func() {
+		defer depose()
+		s.repeat(ctx, leaseRenewal, "renewing the lease", func(ctx context.Context) error { return s.renew(ctx, leaseTerm) })
+	})
+	for _, chore := range s.chores() {
+		chores.Go(func() { s.repeat(ctx, tendEvery, chore.name, chore.run) })
+	}
+	s.scan(ctx)
+	depose()
+	chores.Wait()
+	if parent.Err() == nil {
+		s.log.Warn("another scanner has taken over the chain")
+		return
+	}
+	farewell, cancel := context.WithTimeout(context.WithoutCancel(parent), time.Second)
+	defer cancel()
+	_ = s.renew(farewell, 0) // if this fails, the lease runs out by itself
+}
+
+func (s *Scanner) renew(ctx context.Context, term time.Duration) error {
+	return s.store.Update(ctx, func(tx *store.Tx) error { return tx.Renew(ctx, s.lease, term) })
+}
+
+// repeat runs a chore until ctx ends or it is fenced, and logs the first of a run of failures.
+func (s *Scanner) repeat(ctx context.Context, every time.Duration, name string, run func(context.Context) error) {
+	for failing := false; ; {
+		pause(ctx, every, nil)
+		if ctx.Err() != nil {
+			return
+		}
+		err := run(ctx)
+		if errors.Is(err, store.ErrFenced) {
+			return
+		}
+		if err != nil && !failing && ctx.Err() == nil {
+			s.log.Warn(name+" failed", "error", err)
+		}
+		failing = err != nil
+	}
+}
