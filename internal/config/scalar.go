@@ -142,7 +142,7 @@ func integer[T int | uint8 | uint16 | uint64](least, most T) parser[T] {
 
 // parseRate reads a number of times a second.
 func parseRate(text string) (float64, error) {
-	const least, most = 0.001, 1_000_000
+	const least, most = 0.001, 100_000
 	rate, err := strconv.ParseFloat(plainNumber(text), 64)
 	if err == nil && (rate == 0 || rate >= least && rate <= most) {
 		return rate, nil

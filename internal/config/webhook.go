@@ -1,8 +1,13 @@
 package config
 
-import "time"
+import (
+	"time"
 
-const maxRetries = 100
+	"github.com/tollbell/tollbell/internal/delivery"
+	"github.com/tollbell/tollbell/internal/webhooks"
+)
+
+const maxRetries = webhooks.MaxRetries
 
 // Webhook is an endpoint that the file declares. What the file leaves out is
 // zero. Its format, event names and destination are checked when it is applied.
@@ -23,13 +28,24 @@ type Webhook struct {
 	Place string
 }
 
-func readWebhooks(merchant *value) (webhooks []Webhook) {
+// Spec returns the webhook as the registry takes it.
+func (w Webhook) Spec() webhooks.Spec {
+	return webhooks.Spec{
+		URL: w.URL, Format: delivery.Format(w.Format), Secret: w.Secret, Events: w.Events, Place: w.Place,
+		Options: delivery.Options{
+			Retry: w.Retry, Timeout: w.Timeout, MaxConcurrent: w.MaxConcurrent, RateLimit: w.RateLimit,
+			LegacySecretHeaders: w.LegacySecretHeaders, TimestampedSignature: w.TimestampedSignature,
+		},
+	}
+}
+
+func readWebhooks(merchant *value) (declared []Webhook) {
 	for _, table := range merchant.field("webhooks").tables(webhookSection) {
 		retry := table.field("retry")
 		if len(retry.items()) > maxRetries {
 			retry.fail("this has over %d waits: use fewer, longer ones", maxRetries)
 		}
-		webhooks = append(webhooks, Webhook{
+		declared = append(declared, Webhook{
 			URL:                  read(table.require("url", `"https://shop.example/hooks"`), "", parseWebURL),
 			Format:               read(table.field("format"), "", optional(parseWord)),
 			Secret:               read(table.field("secret"), "", parseText),
@@ -43,5 +59,5 @@ func readWebhooks(merchant *value) (webhooks []Webhook) {
 			Place:                table.place(),
 		})
 	}
-	return webhooks
+	return declared
 }
