@@ -141,6 +141,9 @@ func (d *dispatcher) step(ctx context.Context) error {
 
 func (d *dispatcher) nextStep() time.Time {
 	next := d.surveyAt
+	if len(d.lanes) > 0 && d.renewAt.Before(next) {
+		next = d.renewAt
+	}
 	for _, l := range d.lanes {
 		if at := l.feed.retryAt; !at.IsZero() && at.Before(next) {
 			if _, wantsRetries := l.appetite(); wantsRetries {

@@ -13,8 +13,12 @@ import (
 	"github.com/tollbell/tollbell/internal/delivery"
 )
 
-// maxUnrecorded bounds, for one lane, both memory and what a crash sends twice.
-const maxUnrecorded = 1024
+const (
+	// maxUnrecorded bounds, for one lane, both memory and what a crash sends twice.
+	maxUnrecorded = 1024
+	// retellAfter keeps an endpoint that comes and goes from flooding the others with the news.
+	retellAfter = 10 * time.Minute
+)
 
 // lane makes one endpoint's attempts, while its lease lasts. Its workers come
 // and go with its jobs, so a slow endpoint holds up only its own.
@@ -35,6 +39,7 @@ type lane struct {
 	busy     map[string]bool
 	working  int
 	health   delivery.Health
+	toldAt   time.Time
 	limiter  *rate.Limiter
 	alarm    *time.Timer
 	leaseEnd time.Time
@@ -182,19 +187,19 @@ func (l *lane) take() (job delivery.Job, ok bool) {
 	return job, true
 }
 
-// choose prefers retries, so that a backlog cannot starve them. But it probes
-// with a job that has not failed, in case the fault lies with those that have.
-func (l *lane) choose() (*[]delivery.Job, int) {
-	for _, untried := range []bool{l.health.Failing(), false} {
-		for _, list := range []*[]delivery.Job{&l.retries, &l.firsts} {
-			if index := slices.IndexFunc(*list, func(job delivery.Job) bool {
-				return job.Tries == 0 && !l.busy[job.Event.Object] || job.Tries > 0 && !untried
-			}); index >= 0 {
-				return list, index
-			}
-		}
+// choose prefers replays, then retries, so that a backlog cannot starve them.
+// Probes take retries and first attempts in turn, in case only one kind fails.
+func (l *lane) choose() (list *[]delivery.Job, index int) {
+	mayStart := func(job delivery.Job) bool { return job.Tries == 0 && !l.busy[job.Event.Object] }
+	if replay := slices.IndexFunc(l.retries, mayStart); replay >= 0 {
+		return &l.retries, replay
 	}
-	return nil, -1
+	first := slices.IndexFunc(l.firsts, mayStart)
+	retry := slices.IndexFunc(l.retries, func(job delivery.Job) bool { return job.Tries > 0 })
+	if retry < 0 || first >= 0 && l.health.Failing() && l.health.Failures%2 == 0 {
+		return &l.firsts, first
+	}
+	return &l.retries, retry
 }
 
 func isOrdered(job *delivery.Job) bool { return job.Tries == 0 && job.Event.Object != "" }
@@ -217,10 +222,14 @@ func (l *lane) settle(to *route, job *delivery.Job, attempt delivery.Attempt, as
 		l.dispatcher.nudge()
 		return
 	}
-	before := l.health
-	l.health = before.After(attempt, asked)
+	result := outcome{Result: to.judge(job, attempt, asked), lane: l, route: to, before: l.health, health: l.health.After(attempt, asked)}
+	l.health = result.health
 	if attempt.Status == http.StatusGone {
 		l.shut()
+	} else if result.isNews() {
+		if result.toldLately = time.Since(l.toldAt) < retellAfter; !result.toldLately {
+			l.toldAt = time.Now()
+		}
 	}
-	l.dispatcher.recorder.add(outcome{Result: to.judge(job, attempt, asked), lane: l, route: to, health: l.health, before: before})
+	l.dispatcher.recorder.add(result)
 }

@@ -32,6 +32,7 @@ type outcome struct {
 	lane           *lane
 	route          *route
 	before, health delivery.Health
+	toldLately     bool
 }
 
 // isNews reports whether the merchant should be told.
@@ -174,7 +175,9 @@ func (r *recorder) announce(ctx context.Context, tx *store.Tx, o *outcome) error
 		}
 		message = fmt.Sprintf("The webhook at %s answered 410, and is switched off. Switch it on to resume its queue, or delete it.", failure.Host)
 	}
-	tx.Emit(o.route.Merchant, events.WebhookFailing, string(id), failure)
+	if !o.toldLately {
+		tx.Emit(o.route.Merchant, events.WebhookFailing, string(id), failure)
+	}
 	tx.AfterCommit(func() {
 		log.Warn("a webhook is failing", "webhook", id, "host", failure.Host, "last", failure.LastError, "disabled", failure.Disabled)
 	})

@@ -142,7 +142,8 @@ func (r *rig) await(path, field, want string) (reply apitest.Reply) {
 
 type request struct {
 	apitest.Reply
-	Header http.Header
+	Header    http.Header
+	abandoned <-chan struct{}
 }
 
 // receiver is a merchant's server.
@@ -158,7 +159,7 @@ func newReceiver(t testing.TB, answer func(w http.ResponseWriter, number int, go
 	r := &receiver{t: t}
 	r.Server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, in *http.Request) {
 		body, _ := io.ReadAll(in.Body)
-		got := request{apitest.Reply{Body: body}, in.Header}
+		got := request{apitest.Reply{Body: body}, in.Header, in.Context().Done()}
 		r.mu.Lock()
 		r.requests = append(r.requests, got)
 		number := len(r.requests)
@@ -181,4 +182,19 @@ func (r *receiver) await(count int) []request {
 	r.t.Helper()
 	testenv.Eventually(r.t, fmt.Sprint(count, " requests"), func() bool { return len(r.seen()) >= count })
 	return r.seen()
+}
+
+// gauge scrapes a metric for one state of endpoint.
+func (r *rig) gauge(name, state string) float64 {
+	r.T.Helper()
+	families, err := r.metrics.Gather()
+	for _, family := range families {
+		for _, metric := range family.GetMetric() {
+			if family.GetName() == name && metric.GetLabel()[0].GetValue() == state {
+				return metric.GetGauge().GetValue()
+			}
+		}
+	}
+	r.T.Fatalf("no metric %s: %v", name, err)
+	return 0
 }

@@ -30,7 +30,7 @@ func sampleTransfer() events.Transfer {
 	return events.Transfer{
 		TransferID: "tr_8d", Place: samplePlace, TxHash: sampleTx, From: sampleBuyer, To: sampleSeller,
 		Amount: amount("12.500042"), Currency: "USDC", Asset: "0x833589fCD6eDb6E08f4c7C32D4f71b54bdA02913",
-		BlockNumber: 41200345, BlockTime: sampleTime.Truncate(time.Second).Add(-4 * time.Second), Confirmation: "3", SessionID: new("cs_2x"), Rule: "amount",
+		BlockNumber: 41200345, BlockTime: sampleTime.Truncate(time.Second).Add(-4 * time.Second), Confirmation: "3", SessionID: new("cs_2x"), Rule: "exact_amount",
 	}
 }
 
@@ -38,7 +38,7 @@ func samplePayment() events.Payment {
 	return events.Payment{
 		PaymentID: "pa_7k", SessionID: new("cs_2x"), Status: "completed", Source: "product", SourceID: "cs_2x", SourceSlug: "cs_2x",
 		Amount: amount("12.50"), AmountReceived: amount("12.500042"), Currency: "USDC",
-		Place: samplePlace, TxHash: new(sampleTx), Confirmation: "3", Rule: "amount", Payer: new(sampleBuyer), PayerType: "human",
+		Place: samplePlace, TxHash: new(sampleTx), Confirmation: "3", Rule: "exact_amount", Payer: new(sampleBuyer), PayerType: "human",
 		Metadata: json.RawMessage(`{"orderId":"1042"}`), Transfers: []events.Transfer{sampleTransfer()},
 	}
 }
@@ -76,8 +76,8 @@ func samples() []sample {
 	return []sample{
 		{events.SessionCompleted, "Confirmed transfers cover a session. Ship the order. `amount` is the price, and `amountReceived` what came.", samplePayment()},
 		{events.SessionUnderpaid, "Part of a session is paid, and it stays open.", with(samplePayment(), func(p *events.Payment) {
-			p.Status, p.AmountReceived, p.AmountRemaining, p.Rule = "open", amount("10"), amount("2.5"), "address"
-			p.Transfers[0].Amount, p.Transfers[0].Rule = amount("10"), "address"
+			p.Status, p.AmountReceived, p.AmountRemaining, p.Rule = "open", amount("10"), amount("2.5"), "own_address"
+			p.Transfers[0].Amount, p.Transfers[0].Rule = amount("10"), "own_address"
 		})},
 		{events.SessionExpired, "The confirmed scan has passed a session's deadline.", unpaid("expired", nil)},
 		{events.PaymentDetected, "A payment is in a block, but not confirmed. Do not ship yet.", unpaid("open", func(t *events.Transfer) { t.Confirmation = "" })},
@@ -86,7 +86,7 @@ func samples() []sample {
 		{events.PaymentReversed, "A reorg deeper than the confirmation rule undid a payment.", unpaid("open", func(*events.Transfer) {})},
 		{events.TransferReceived, "Any transfer into a wallet is confirmed.", sampleTransfer()},
 		{events.TransferUnmatched, "A confirmed transfer credits nothing. `reason` says why.", with(sampleTransfer(), func(t *events.Transfer) {
-			t.Amount, t.SessionID, t.Rule, t.Reason, t.LikelySessions = amount("12.5"), nil, "", "no_match", []string{"cs_2x"}
+			t.Amount, t.SessionID, t.Rule, t.Reason, t.LikelySessions = amount("12.5"), nil, "", "no_session", []string{"cs_2x"}
 		})},
 		{events.SettlementConfirmed, "A reported x402 settlement is found on chain as claimed.", events.Settlement{
 			SettlementID: "stl_9q", PaymentID: "pa_3n", Status: "confirmed", Source: "endpoint", SourceID: "res_6w", SourceSlug: "weather",

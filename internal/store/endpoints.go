@@ -3,9 +3,12 @@ package store
 import (
 	"context"
 	"fmt"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/tollbell/tollbell/internal/delivery"
+	"github.com/tollbell/tollbell/internal/fault"
 	"github.com/tollbell/tollbell/internal/merchant"
 )
 
@@ -32,7 +35,18 @@ func (r Reader) Endpoint(ctx context.Context, owner merchant.ID, id delivery.End
 
 // Endpoints lists a merchant's endpoints, newest first, without its Kin apps'.
 func (r Reader) Endpoints(ctx context.Context, owner merchant.ID, page Page) (List[delivery.Endpoint], error) {
-	return endpoints.page(ctx, r, new(where).and("merchant_id = ? AND format <> ?", owner, delivery.Agora), page)
+	// Their ids have several shapes, and so do not sort by age.
+	conditions := new(where).and("merchant_id = ? AND format <> ?", owner, delivery.Agora)
+	if page.Cursor != "" {
+		made, id, _ := strings.Cut(page.Cursor, ".")
+		createdAt, err := strconv.ParseInt(made, 10, 64)
+		if err != nil {
+			return List[delivery.Endpoint]{}, fault.Invalid.New("cursor is not one that this list gave out")
+		}
+		conditions.and("(created_at, id) < (?, ?)", createdAt, id)
+	}
+	items, err := endpoints.all(ctx, r, "WHERE "+conditions.String()+" ORDER BY created_at DESC, id DESC LIMIT ?", append(conditions.args, page.limit()+1)...)
+	return cut(items, page, func(e *delivery.Endpoint) string { return fmt.Sprintf("%d.%s", micros(e.CreatedAt), e.ID) }), err
 }
 
 // AllEndpoints lists every merchant's endpoints.

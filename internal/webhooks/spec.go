@@ -20,7 +20,7 @@ const (
 
 	maxConcurrent = 1000
 	minRate       = 0.001
-	maxRate       = 100_000
+	maxRate       = 1_000_000
 )
 
 // Spec is an endpoint as its merchant describes it. Only URL is required.
