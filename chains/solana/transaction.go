@@ -117,6 +117,7 @@ func (c *chain) transfers(tx *landed) []chains.Transfer {
 			Tx:         tx.hash(),
 			Asset:      m.asset(),
 			To:         address(m.to),
+			FeePayer:   address(tx.keys[0]),
 			Amount:     chains.NewAmount(bigUnits(m.amount), c.assets[m.asset()].Decimals),
 			Operation:  m.place,
 			Block:      tx.block,
