@@ -22,7 +22,7 @@ type Format string
 // and get only the events that are addressed to them.
 const Agora Format = "agora"
 
-// Everything, among an endpoint's Types, stands for each type, present and future.
+// Everything stands in an endpoint's Types for each type, present and future.
 const Everything events.Type = "*"
 
 // Disabled says why an endpoint is switched off. It is empty for one that is on.

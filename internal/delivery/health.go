@@ -9,8 +9,9 @@ import (
 const (
 	// FailingAfter is how many failures in a row make an endpoint failing.
 	FailingAfter = 5
-	// MaxWait bounds a wait in a schedule, and MaxAsked one that a receiver asks for.
-	MaxWait  = 30 * 24 * time.Hour
+	// MaxWait bounds a wait in a schedule.
+	MaxWait = 30 * 24 * time.Hour
+	// MaxAsked bounds one that a receiver asks for.
 	MaxAsked = 24 * time.Hour
 
 	minRest      = time.Second
