@@ -1,0 +1,116 @@
+// Package sandbox runs the real daemon against chains in this process, with a
+// sample shop and a buyer. It needs no network and no configuration.
+package sandbox
+
+import (
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"os"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/tollbell/tollbell/internal/daemon"
+	"github.com/tollbell/tollbell/internal/merchant"
+)
+
+// Options are the command's flags.
+type Options struct {
+	// Listen is empty for the daemon's usual port, or a free one if that is busy.
+	Listen string
+	// Database must be new. It is empty for a temporary SQLite file.
+	Database string
+	// Once ends the sandbox after one payment on each chain.
+	Once bool
+	// Webhook, if set, is the URL of the user's own receiver. Format is "standard"
+	// and Secret is generated, if empty.
+	Webhook, Format, Secret string
+}
+
+type sandbox struct {
+	options Options
+	out     *printer
+	nodes   *nodes
+	shop    *shop
+	daemon  *daemon.Daemon
+	api     apiClient
+}
+
+// Run tells out what happens, and logs only trouble. It returns nil when ctx ends.
+func Run(ctx context.Context, options Options, out io.Writer, log *slog.Logger) error {
+	s := &sandbox{options: options, out: &printer{out: out}, api: apiClient{key: merchant.NewSecret()}}
+	if err := s.run(ctx, log); err != nil && (ctx.Err() == nil || !errors.Is(err, context.Canceled)) {
+		return err
+	}
+	return nil
+}
+
+func (s *sandbox) run(ctx context.Context, log *slog.Logger) error {
+	folder, err := os.MkdirTemp("", "tollbell-sandbox-")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(folder)
+	if s.nodes, err = startNodes(ctx); err != nil {
+		return err
+	}
+	defer s.nodes.close()
+	if s.shop, err = openShop(s.out); err != nil {
+		return err
+	}
+	defer s.shop.listener.Close()
+	settings, err := s.configure(folder, log)
+	if err != nil {
+		return err
+	}
+	ready := make(chan string, 1)
+	s.daemon, err = daemon.Open(ctx, settings, log, daemon.Options{Version: "sandbox", Pay: s.payDue, Ready: func(url string) { ready <- url }})
+	if err != nil {
+		return err
+	}
+	defer s.daemon.Close()
+	if err := s.refuseUsedDatabase(ctx); err != nil {
+		return err
+	}
+	s.routePay()
+	return s.serve(ctx, ready)
+}
+
+// refuseUsedDatabase also keeps a real shop's keys and wallets from being replaced.
+func (s *sandbox) refuseUsedDatabase(ctx context.Context) error {
+	merchants, err := s.daemon.Store.Merchants(ctx)
+	if len(merchants) > 0 {
+		return errors.New("the database has been used, and the sandbox's chains are new at each start: give --database an empty one, or leave it out")
+	}
+	return err
+}
+
+func (s *sandbox) serve(ctx context.Context, ready <-chan string) error {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	group, ctx := errgroup.WithContext(ctx)
+	// The shop closes last, so that deliveries under way can finish.
+	group.Go(s.shop.serve)
+	group.Go(func() error {
+		defer s.shop.server.Close()
+		return s.daemon.Run(ctx)
+	})
+	group.Go(func() error { return s.nodes.mine(ctx) })
+	group.Go(func() error {
+		select {
+		case <-ctx.Done():
+			return nil
+		case s.api.url = <-ready:
+		}
+		if err := s.tour(ctx); err != nil {
+			return err
+		}
+		if !s.options.Once {
+			return s.printGuide(ctx)
+		}
+		stop()
+		return nil
+	})
+	return group.Wait()
+}
