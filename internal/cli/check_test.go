@@ -1,0 +1,87 @@
+package cli
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/tollbell/tollbell/chains"
+	"github.com/tollbell/tollbell/chains/evm"
+	"github.com/tollbell/tollbell/internal/testenv"
+)
+
+// verdictChain finds, of each node, the severity that ends its URL.
+type verdictChain struct {
+	chains.Chain
+	nodes []string
+}
+
+func (c verdictChain) Check(context.Context) (findings []chains.Finding) {
+	for _, node := range c.nodes {
+		findings = append(findings, chains.Finding{Node: "1", Severity: chains.Severity(filepath.Base(node)), Message: "node 1: said\x1b\nso"})
+	}
+	return findings
+}
+
+func checkFile(t *testing.T, text string) (string, error) {
+	t.Helper()
+	kind := evm.Kind
+	kind.Open = func(settings chains.Settings) (chains.Chain, error) { return verdictChain{nodes: settings.RPC}, nil }
+	env := emptyFolder(t)
+	env.kinds = []chains.Kind{kind}
+	if err := os.WriteFile(env.configPath, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	out, err := runAlone(t, newCheckCommand(env))
+	if left, _ := os.ReadDir(filepath.Dir(env.configPath)); len(left) != 1 {
+		t.Errorf("the check left %v", left)
+	}
+	return strings.ReplaceAll(out, filepath.Dir(env.configPath), "."), err
+}
+
+func TestCheckPassesWithWarnings(t *testing.T) {
+	out, err := checkFile(t, "[[chains]]\nname = 'base'\nrpc = 'http://a/ok'\nwitness = 'http://b/warning'")
+	const want = `configuration
+  ok           1 chain and 0 merchants
+database
+  ok           SQLite will be made at ./tollbell.db
+base (eip155:8453)
+  ok           node 1: said  so
+witness of base (eip155:8453)
+  warning      node 1: said  so
+
+Ready to run, with 1 warning.
+`
+	if err != nil || out != want {
+		t.Errorf("got %v:\n%s", err, out)
+	}
+}
+
+func TestCheckFailsOnAnythingThatWouldStopPayments(t *testing.T) {
+	const shop = "[[merchants]]\nname = 'shop'\napi_key = 'k'\n"
+	for text, want := range map[string]string{
+		"delivery.encryption_key = 'short'":                                                "delivery.encryption_key: the encryption key is shorter",
+		shop + "default_format = 'plain'":                                                  "tollbell.toml:1: merchants[0].default_format: ",
+		shop + "webhooks = [{url = 'http://shop.example'}]":                                "tollbell.toml:4: merchants[0].webhooks[0]: ",
+		shop + "webhooks = [{url = 'https://shop.example', events = ['paid']}]":            "merchants[0].webhooks[0]: events: ",
+		shop + "kin_apps = [{index = 1, secret = 's', sign_url = 'http://shop.example'}]":  "merchants[0].kin_apps[0]: ",
+		"[[chains]]\nname = 'base'\nrpc = ['http://a/ok', 'http://a/error']":               "error        node",
+		"[[chains]]\nname = 'base'\nrpc = 'http://a/ok'\nwitness = 'http://b/unreachable'": "unreachable  node",
+		"database = 'nowhere/t.db'":                                                        "error        ./nowhere/t.db cannot be made",
+		"database = 'tollbell.toml'":                                                       "error        ./tollbell.toml",
+	} {
+		out, err := checkFile(t, text)
+		if err == nil || !strings.Contains(err.Error(), "1 problem") || !strings.Contains(out, want) || strings.Contains(out, "Ready") {
+			t.Errorf("%s: got %v:\n%s", text, err, out)
+		}
+	}
+}
+
+func TestCheckOpensPostgreSQL(t *testing.T) {
+	out, err := checkFile(t, "database = '"+testenv.Postgres(t)+"'")
+	if err != nil || !strings.Contains(out, "ok           PostgreSQL has the current schema") {
+		t.Errorf("got %v:\n%s", err, out)
+	}
+}
