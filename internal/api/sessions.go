@@ -67,14 +67,17 @@ type sessionRequest struct {
 	LinkID    string   `json:"linkId,omitempty" maxLength:"200" doc:"A product, in place of amount and currency"`
 	Networks  []string `json:"networks,omitempty" maxItems:"100" doc:"Chain names or CAIP-2 ids; default all that you have a wallet on"`
 	Payer     string   `json:"payer,omitempty" maxLength:"200" doc:"Only this sender's transfers count"`
-	ExpiresIn int      `json:"expiresIn,omitempty" minimum:"1" maximum:"2592000" doc:"Seconds; default 1800"`
+	ExpiresIn *int     `json:"expiresIn,omitempty" minimum:"1" maximum:"2592000" doc:"Seconds; default 1800"`
 	Tolerance decimal  `json:"underpaymentTolerance,omitempty" doc:"Percent, at most 10; default the merchant's"`
 	Presented
 }
 
 func (r sessionRequest) order(owner merchant.ID) (order ledger.Order, err error) {
 	order = ledger.Order{Merchant: owner, Currency: r.Currency, Link: r.LinkID, Networks: r.Networks, Payer: r.Payer,
-		Life: time.Duration(r.ExpiresIn) * time.Second, Presentation: r.presentation()}
+		Presentation: r.presentation()}
+	if r.ExpiresIn != nil {
+		order.Life = time.Duration(*r.ExpiresIn) * time.Second
+	}
 	if r.Tolerance != "" {
 		tolerance, err := chains.ParseAmount(string(r.Tolerance))
 		if err != nil {

@@ -54,7 +54,9 @@ func newRootCommand(env *environment) *cobra.Command {
 		return fmt.Errorf("%w: see \"%s --help\"", err, command.CommandPath())
 	})
 	root.PersistentFlags().StringVarP(&env.configPath, "config", "c", "tollbell.toml", "the configuration `file`")
-	root.AddCommand(newRunCommand(env), newListenCommand())
+	root.AddCommand(
+		newRunCommand(env), newListenCommand(), newStatusCommand(env), newExplainCommand(env), newRescanCommand(env), newResetCommand(env),
+		newMerchantsCommand(env), newKeysCommand(env), newBackupCommand(env))
 	for _, command := range commands {
 		root.AddCommand(command(env))
 	}

@@ -159,3 +159,15 @@ func Payment(session apitest.Reply, option int) local.Payment {
 		Reference: chains.Reference{Key: field("reference"), Memo: field("memo")},
 	}
 }
+
+// Edit replaces the first occurrence of some text in the configuration file.
+func (r *Rig) Edit(old, replacement string) {
+	r.t.Helper()
+	text, err := os.ReadFile(r.Path)
+	if err != nil || !strings.Contains(string(text), old) {
+		r.t.Fatalf("the configuration has no %q: %v", old, err)
+	}
+	if err := os.WriteFile(r.Path, []byte(strings.Replace(string(text), old, replacement, 1)), 0o600); err != nil {
+		r.t.Fatal(err)
+	}
+}
