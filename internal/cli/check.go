@@ -25,8 +25,6 @@ import (
 	"github.com/tollbell/tollbell/internal/store"
 )
 
-func init() { commands = append(commands, newCheckCommand) }
-
 func newCheckCommand(env *environment) *cobra.Command {
 	var timeout time.Duration
 	command := &cobra.Command{

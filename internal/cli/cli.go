@@ -26,9 +26,6 @@ type environment struct {
 	log  *slog.Logger
 }
 
-// commands are the root's sub-commands beyond run and listen.
-var commands []func(*environment) *cobra.Command
-
 // Main runs the command line, and returns its exit code.
 func Main(args []string) int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -55,11 +52,9 @@ func newRootCommand(env *environment) *cobra.Command {
 	})
 	root.PersistentFlags().StringVarP(&env.configPath, "config", "c", "tollbell.toml", "the configuration `file`")
 	root.AddCommand(
+		newInitCommand(env), newCheckCommand(env), newDecodeCommand(env), newVersionCommand(env),
 		newRunCommand(env), newListenCommand(), newStatusCommand(env), newExplainCommand(env), newRescanCommand(env), newResetCommand(env),
 		newMerchantsCommand(env), newKeysCommand(env), newBackupCommand(env))
-	for _, command := range commands {
-		root.AddCommand(command(env))
-	}
 	return root
 }
 

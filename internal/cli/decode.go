@@ -18,8 +18,6 @@ import (
 
 const maxReplySize = 256 << 20
 
-func init() { commands = append(commands, newDecodeCommand) }
-
 func newDecodeCommand(env *environment) *cobra.Command {
 	var names []string
 	for _, kind := range env.kinds {

@@ -40,8 +40,6 @@ type starter struct {
 	Webhook, Secret         string
 }
 
-func init() { commands = append(commands, newInitCommand) }
-
 func newInitCommand(env *environment) *cobra.Command {
 	var s starter
 	command := &cobra.Command{

@@ -22,8 +22,6 @@ func Version() string {
 	return "devel"
 }
 
-func init() { commands = append(commands, newVersionCommand) }
-
 func newVersionCommand(*environment) *cobra.Command {
 	return &cobra.Command{
 		Use:   "version",

@@ -25,7 +25,7 @@ var (
 	assetSection     = section{"[[chains.assets]]", []string{"symbol", "address", "decimals", "tag_step", "tag_count"}}
 	thresholdSection = section{"[[chains.confirm_above]]", []string{"amount", "asset", "confirm"}}
 	merchantSection  = section{"[[merchants]]", []string{
-		"name", "api_key", "default_format", "underpayment_tolerance", "wallets", "webhooks", "kin_apps",
+		"name", "api_key", "default_format", "underpayment_tolerance", "wallets", "webhooks", "kin_apps", "approval_limits",
 	}}
 	walletSection  = section{"[[merchants.wallets]]", []string{"chain", "address", "xpub"}}
 	webhookSection = section{"[[merchants.webhooks]]", []string{
@@ -35,10 +35,11 @@ var (
 	kinAppSection = section{"[[merchants.kin_apps]]", []string{
 		"index", "app_id", "secret", "events_url", "sign_url", "invoice_list_base64",
 	}}
+	approvalSection = section{"[[merchants.approval_limits]]", []string{"currency", "amount", "window"}}
 
 	sections = []section{
 		topLevel, deliverySection, chainSection, assetSection, thresholdSection,
-		merchantSection, walletSection, webhookSection, kinAppSection,
+		merchantSection, walletSection, webhookSection, kinAppSection, approvalSection,
 	}
 )
 

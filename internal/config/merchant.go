@@ -14,10 +14,11 @@ type Merchant struct {
 	APIKey        string
 	DefaultFormat string
 	// Tolerance is the percentage by which a session may be paid short.
-	Tolerance chains.Amount
-	Wallets   []Wallet
-	Webhooks  []Webhook
-	KinApps   []KinApp
+	Tolerance      chains.Amount
+	Wallets        []Wallet
+	Webhooks       []Webhook
+	KinApps        []KinApp
+	ApprovalLimits []ApprovalLimit
 	// Place is its file, line and key, for errors.
 	Place string
 }
@@ -28,14 +29,15 @@ func readMerchants(top *value, opened openedChains) (merchants []Merchant) {
 	apps := kinAppReader{indexes: claims[uint16]{}, ids: claims[string]{}}
 	for _, table := range top.field("merchants").tables(merchantSection) {
 		merchant := Merchant{
-			Name:          read(table.require("name", `"shop"`), "", parseName),
-			APIKey:        read(table.require("api_key", `"${SHOP_API_KEY}"`), "", parseText),
-			DefaultFormat: read(table.field("default_format"), "", optional(parseWord)),
-			Tolerance:     read(table.field("underpayment_tolerance"), chains.Amount{}, parseTolerance),
-			Wallets:       wallets.read(table),
-			Webhooks:      readWebhooks(table),
-			KinApps:       apps.read(table),
-			Place:         table.place(),
+			Name:           read(table.require("name", `"shop"`), "", parseName),
+			APIKey:         read(table.require("api_key", `"${SHOP_API_KEY}"`), "", parseText),
+			DefaultFormat:  read(table.field("default_format"), "", optional(parseWord)),
+			Tolerance:      read(table.field("underpayment_tolerance"), chains.Amount{}, parseTolerance),
+			Wallets:        wallets.read(table),
+			Webhooks:       readWebhooks(table),
+			KinApps:        apps.read(table),
+			ApprovalLimits: readApprovalLimits(table, opened),
+			Place:          table.place(),
 		}
 		if first := names.claim(strings.ToLower(merchant.Name), table); first != nil {
 			table.field("name").fail("the merchant on line %d has the same name: rename one", first.line())

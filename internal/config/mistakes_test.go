@@ -92,6 +92,7 @@ var mistakes = []struct{ text, want string }{
 	{shop + webhook + "secret = ''", "6: merchants[0].webhooks[0].secret: this is empty"},
 	{shop + webhook + "retry = [" + strings.Repeat("'1s',", 101) + "]", "6: merchants[0].webhooks[0].retry: this has over 100 waits"},
 	{shop + webhook + "legacy_secret_headers = 'maybe'", "6: merchants[0].webhooks[0].legacy_secret_headers: this must be true or false"},
+	{shop + "approval_limits = [{currency = 'DOGE', amount = '1'}]", "4: merchants[0].approval_limits[0].currency: no chain has an asset"},
 	{shop + kinApp + "index = 65536", "5: merchants[0].kin_apps[0].index: this must be a whole number from 1 to 65535"},
 	{shop + kinApp + "index = 1\nsign_url = 'https://s'", "4: merchants[0].kin_apps[0]: secret is missing"},
 	{shop + kinApp + "index = 1\napp_id = 'a-b'", "6: merchants[0].kin_apps[0].app_id: this must be the 3 or 4 letters"},

@@ -34,7 +34,7 @@ func (d *Daemon) declare(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		for _, step := range []func(context.Context, *store.Tx, declared) error{declareKeys, d.declareWallets, d.declareWebhooks, d.declareApps} {
+		for _, step := range []func(context.Context, *store.Tx, declared) error{declareKeys, d.declareWallets, d.declareWebhooks, d.declareApps, d.declareLimitsIfAny} {
 			if err := step(ctx, tx, merchants); err != nil {
 				return err
 			}
@@ -180,12 +180,17 @@ func (d *Daemon) declareWebhooks(ctx context.Context, tx *store.Tx, merchants de
 	for owner, m := range merchants {
 		specs[owner] = nil
 		for _, hook := range m.Webhooks {
-			specs[owner] = append(specs[owner], webhooks.Spec{
-				URL: hook.URL, Format: delivery.Format(hook.Format), Secret: hook.Secret, Events: hook.Events, Place: hook.Place,
-				Options: delivery.Options{Retry: hook.Retry, Timeout: hook.Timeout, MaxConcurrent: hook.MaxConcurrent, RateLimit: hook.RateLimit,
-					LegacySecretHeaders: hook.LegacySecretHeaders, TimestampedSignature: hook.TimestampedSignature},
-			})
+			specs[owner] = append(specs[owner], hook.Spec())
 		}
 	}
 	return d.notifier.Webhooks().Declare(ctx, tx, specs)
+}
+
+func (d *Daemon) declareLimitsIfAny(ctx context.Context, tx *store.Tx, merchants declared) error {
+	if limits, ok := any(d).(interface {
+		declareLimits(context.Context, *store.Tx, declared) error
+	}); ok {
+		return limits.declareLimits(ctx, tx, merchants)
+	}
+	return nil
 }
