@@ -5,6 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
+
+	"github.com/stellar/go-stellar-sdk/xdr"
 
 	"github.com/tollbell/tollbell/chains"
 	"github.com/tollbell/tollbell/chains/internal/stellarnet"
@@ -39,6 +42,9 @@ type Outcome struct {
 	// Result is the result XDR.
 	Result []byte
 	Failed bool
+	// Refused says of a failure that it was kept out of the ledger for a reason
+	// that can pass, such as a missing signature. The same hash may still land.
+	Refused bool
 }
 
 // Account is an account's present state.
@@ -67,7 +73,19 @@ func (c *chain) Submit(ctx context.Context, envelope []byte) (Outcome, error) {
 	if err == nil && outcome.Result == nil {
 		err = fmt.Errorf("the transaction's result is %w", chains.ErrUnknown)
 	}
-	return Outcome{Ledger: outcome.Ledger, Result: outcome.Result, Failed: outcome.Failure != ""}, err
+	failed := outcome.Failure != ""
+	return Outcome{Ledger: outcome.Ledger, Result: outcome.Result, Failed: failed, Refused: failed && !operationsRan(outcome.Result)}, err
+}
+
+// operationsRan tells a failed payment from an operation that lacks a signature
+// or an account, which a node also calls tx_failed.
+func operationsRan(raw []byte) bool {
+	var result xdr.TransactionResult
+	if xdr.SafeUnmarshal(raw, &result) != nil {
+		return false
+	}
+	operations, ran := result.OperationResults()
+	return ran && !slices.ContainsFunc(operations, func(o xdr.OperationResult) bool { return o.Code != xdr.OperationResultCodeOpInner })
 }
 
 func (c *chain) Record(ctx context.Context, hash chains.TxHash) (chains.Record, error) {
