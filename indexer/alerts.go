@@ -1,6 +1,7 @@
 package indexer
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -39,6 +40,9 @@ type watchdog struct {
 	headMoved, safeMoved, finalizedMoved time.Time
 	failingSince, doubtSince, loggedAt   time.Time
 	doubt                                error
+	// A second look that fails, or a block that cannot be checked, fails no step.
+	unreviewed, unconfirmable error
+	hinderedSince             time.Time
 	// stored is the alerts as last written, and nil before that.
 	stored map[store.AlertKind]string
 }
@@ -69,6 +73,10 @@ func lasting(since *time.Time, trouble error) bool {
 func (s *Scanner) troubles(failure error) map[store.AlertKind]string {
 	w, standing := &s.watchdog, map[store.AlertKind]string{}
 	head, scanned := w.tip.Head.Number, s.position.Scanned.Number
+	hindrance := cmp.Or(w.unconfirmable, w.unreviewed)
+	if lasting(&w.hinderedSince, hindrance) {
+		standing[alertScan] = hindrance.Error()
+	}
 	switch failing := lasting(&w.failingSince, failure); {
 	case errors.Is(failure, errReset), errors.Is(failure, errBehind) && (head+farBehind < scanned || head < scanned/2):
 		standing[alertReset] = fmt.Sprintf("scanning has stopped: %v. If the network was reset, run \"tollbell reset %s\"; otherwise use a node that is caught up", failure, s.chain.Name)
@@ -89,7 +97,7 @@ func (s *Scanner) troubles(failure error) map[store.AlertKind]string {
 // report logs a step's failure, and keeps the stored alerts and node health current.
 func (s *Scanner) report(ctx context.Context, failure error) {
 	w, standing := &s.watchdog, s.troubles(failure)
-	if failure != nil && time.Since(w.loggedAt) > troublePatience && (!errors.Is(failure, errBehind) && !errors.Is(failure, chains.ErrUnknown) || len(standing) > 0) {
+	if failure != nil && time.Since(w.loggedAt) > troublePatience && (!errors.Is(failure, errBehind) && !errors.Is(failure, chains.ErrUnknown) && !errors.Is(failure, errForked) || len(standing) > 0) {
 		w.loggedAt = time.Now()
 		s.log.Warn("a scan step failed, and will be tried again", "error", failure)
 	}

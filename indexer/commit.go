@@ -34,7 +34,7 @@ func (s *Scanner) commit(ctx context.Context, c change) error {
 		if err := tx.SaveCursor(ctx, s.lease, c.position); err != nil {
 			return err
 		}
-		if c.found.Missing && !c.query.Again {
+		if c.found.Missing {
 			if err := s.recordGap(ctx, tx, c.found); err != nil {
 				return err
 			}
@@ -91,10 +91,21 @@ func (s *Scanner) tell(ctx context.Context, tx *store.Tx, news ledger.Change) er
 }
 
 // recordAside stores what was found outside the scan, and leaves the cursor be.
+// It gives errForked unless the range ends on the fork of the change's position,
+// and the cursor has not left that fork.
 func (s *Scanner) recordAside(ctx context.Context, c change) (confirmed int, err error) {
+	if len(c.found.Transfers) > 0 {
+		if err := s.sameFork(ctx, c.found.End, c.position.CheckpointFrom(c.found.End.Number)); err != nil {
+			return 0, err
+		}
+	}
 	err = s.store.Update(ctx, func(tx *store.Tx) error {
-		if _, err := tx.LockCursor(ctx, s.chain.Network); err != nil {
+		position, err := tx.LockCursor(ctx, s.chain.Network)
+		if err != nil {
 			return err
+		}
+		if position.Rewinds != c.position.Rewinds {
+			return errForked
 		}
 		if confirmed, err = s.record(ctx, tx, c); err != nil || c.also == nil {
 			return err

@@ -24,21 +24,16 @@ const (
 func (s *Scanner) due(ctx context.Context, tip chains.Tip) ([]checkout.TransferID, error) {
 	var ripe []checkout.Transfer
 	for _, level := range s.levels {
-		pending, err := s.store.PendingTransfers(ctx, s.chain.Network, level, tip.Height(level), maxDue)
+		pending, err := s.store.PendingTransfers(ctx, s.chain.Network, level, min(tip.Height(level), s.position.Scanned.Number), maxDue)
 		if err != nil {
 			return nil, err
 		}
 		ripe = append(ripe, pending...)
 	}
 	slices.SortFunc(ripe, func(a, b checkout.Transfer) int { return cmp.Compare(a.Block.Number, b.Block.Number) })
-	if !s.chain.Final {
-		gone, err := s.orphans(ctx, ripe)
-		if err != nil {
-			return nil, err
-		}
-		if len(gone) > 0 {
-			return nil, reorg{gone[0].Block.Number}
-		}
+	ripe, err := s.standing(ctx, ripe, tip)
+	if err != nil {
+		return nil, err
 	}
 	if s.chain.Witness != nil {
 		ripe = s.witnessed(ctx, ripe)
@@ -50,25 +45,25 @@ func (s *Scanner) due(ctx context.Context, tip chains.Tip) ([]checkout.TransferI
 	return ids, nil
 }
 
-// orphans returns those of the transfers, which are in chain order, whose blocks have been replaced.
-func (s *Scanner) orphans(ctx context.Context, transfers []checkout.Transfer) (gone []checkout.Transfer, err error) {
-	transfers = slices.DeleteFunc(slices.Clone(transfers), func(t checkout.Transfer) bool { return t.Block.Hash == "" })
-	if len(transfers) == 0 {
-		return nil, nil
+// standing returns the transfers, which are in chain order, if their blocks lead
+// to the cursor. Old ones whose headers no node has are left out, and stay pending.
+func (s *Scanner) standing(ctx context.Context, transfers []checkout.Transfer, tip chains.Tip) ([]checkout.Transfer, error) {
+	s.watchdog.unconfirmable = nil
+	for len(transfers) > 0 && !s.chain.Final {
+		gone, err := s.orphans(ctx, transfers, s.position.Scanned)
+		switch oldest := transfers[0]; {
+		case errors.Is(err, errForked):
+			return nil, reorg{s.position.Scanned.Number}
+		case errors.Is(err, chains.ErrUnknown) && oldest.Block.Number+freshBlocks < tip.Head.Number:
+			s.watchdog.unconfirmable = fmt.Errorf("no node has block %d, so transaction %s stays unconfirmed: add a node with that history", oldest.Block.Number, oldest.Tx)
+			transfers = transfers[(len(transfers)+1)/2:]
+		case len(gone) > 0:
+			return nil, reorg{gone[0].Block.Number}
+		default:
+			return transfers, err
+		}
 	}
-	numbers := make([]uint64, len(transfers))
-	for i, t := range transfers {
-		numbers[i] = t.Block.Number
-	}
-	headers, err := s.chain.Blocks(ctx, slices.Compact(numbers))
-	if err != nil {
-		return nil, fmt.Errorf("checking the blocks of transfers: %w", err)
-	}
-	standing := make(map[string]bool, len(headers))
-	for _, header := range headers {
-		standing[header.Hash] = true
-	}
-	return slices.DeleteFunc(transfers, func(t checkout.Transfer) bool { return standing[t.Block.Hash] }), nil
+	return transfers, nil
 }
 
 // witnessed keeps the transfers that the witness sees too. The rest stay pending.

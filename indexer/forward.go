@@ -21,6 +21,9 @@ const (
 
 // forward scans from the cursor to the tip, and confirms what is due.
 func (s *Scanner) forward(ctx context.Context, tip chains.Tip) error {
+	if at := s.position.Scanned; at.Number == tip.Head.Number && differ(at, tip.Head) {
+		return reorg{at.Number}
+	}
 	due, err := s.due(ctx, tip)
 	if err != nil {
 		return err
@@ -42,11 +45,15 @@ func (s *Scanner) forward(ctx context.Context, tip chains.Tip) error {
 		if err != nil {
 			return err
 		}
+		after, fresh := s.freshPart(found, tip)
+		if err := s.vouch(ctx, found, tip, len(due) > 0 || fresh && len(found.Transfers) > 0); err != nil {
+			return err
+		}
 		next := s.position
 		next.Advance(found.End)
 		next.Confirm(tip.Height(s.chain.Confirm))
-		if after, fresh := s.freshPart(found, tip); fresh {
-			next.Schedule(after, found.End.Number, time.Now(), s.chain.SecondLook)
+		if fresh && s.chain.SecondLook > 0 {
+			next.Schedule(after, found.End, time.Now(), s.chain.SecondLook)
 		}
 		if err := s.commit(ctx, change{position: next, query: query, found: found, tip: &tip, due: due}); err != nil {
 			return err
@@ -58,14 +65,33 @@ func (s *Scanner) forward(ctx context.Context, tip chains.Tip) error {
 	return nil
 }
 
-// freshPart returns the block after which a range needs a second look.
+// vouch checks what a range's link to the cursor does not: that the transfers
+// which a rewind kept still stand, and that a tip which confirms any is on the
+// range's fork. At the head it costs no call.
+func (s *Scanner) vouch(ctx context.Context, found scanned, tip chains.Tip, confirms bool) error {
+	if kept := s.position.Kept; kept.Hash != "" {
+		headers, err := s.headersBeside(ctx, found.End, kept.Number)
+		if err != nil {
+			return err
+		}
+		if differ(headers[0], kept) {
+			return reorg{s.position.Scanned.Number + 1}
+		}
+	}
+	if !confirms {
+		return nil
+	}
+	return s.sameFork(ctx, found.End, tip.Head)
+}
+
+// freshPart returns the block after which a range is near the head.
 func (s *Scanner) freshPart(found scanned, tip chains.Tip) (after chains.Block, fresh bool) {
 	window := max(freshBlocks, uint64(freshAge/max(s.chain.BlockTime, time.Millisecond)))
 	old := tip.Head.Number - min(window, tip.Head.Number)
 	if after = found.after; after.Number < old {
 		after = chains.Block{Number: old}
 	}
-	return after, s.chain.SecondLook > 0 && !found.Missing && after.Number < found.End.Number
+	return after, !found.Missing && after.Number < found.End.Number
 }
 
 // scanned is a range, with the block before it.

@@ -3,6 +3,7 @@ package indexer
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -36,6 +37,34 @@ func (s *Scanner) closeGaps(ctx context.Context, tx *store.Tx, read scanned) err
 	return s.setGaps(ctx, tx, cursor.CloseGaps(gaps, read.after.Number+1, read.End.Number))
 }
 
+// GiveUp forgets the gaps and held transactions in a range of blocks, from and
+// to included, so that the sessions that wait for them can expire. Whatever was
+// paid in them stays unknown, unless a later Rescan finds it.
+func (s *Scanner) GiveUp(ctx context.Context, from, to uint64) error {
+	return s.store.Update(ctx, func(tx *store.Tx) error {
+		if _, err := tx.LockCursor(ctx, s.chain.Network); err != nil {
+			return err
+		}
+		gaps, err := tx.Gaps(ctx, s.chain.Network)
+		if err != nil {
+			return err
+		}
+		held, err := tx.HeldBetween(ctx, s.chain.Network, from, to)
+		if err != nil {
+			return err
+		}
+		if from > to || len(held) == 0 && !slices.ContainsFunc(gaps, func(gap cursor.Gap) bool { return gap.From <= to && gap.To >= from }) {
+			return fmt.Errorf("blocks %d to %d hold no gap and no held transaction: \"tollbell status\" lists them", from, to)
+		}
+		for _, hash := range held {
+			if err := s.release(ctx, tx, hash); err != nil {
+				return err
+			}
+		}
+		return s.setGaps(ctx, tx, cursor.CloseGaps(gaps, from, to))
+	})
+}
+
 func (s *Scanner) setGaps(ctx context.Context, tx *store.Tx, gaps []cursor.Gap) error {
 	if err := tx.SetGaps(ctx, s.chain.Network, gaps); err != nil {
 		return err
@@ -46,7 +75,7 @@ func (s *Scanner) setGaps(ctx context.Context, tx *store.Tx, gaps []cursor.Gap) 
 		for _, gap := range gaps[:min(len(gaps), maxNamedGaps)] {
 			named = append(named, fmt.Sprintf("%d to %d", gap.From, gap.To))
 		}
-		message = fmt.Sprintf("no node has blocks %s, so payments in them are unknown: add a node with that history, and run \"tollbell rescan %s --from %d --to %d\"",
+		message = fmt.Sprintf("no node has blocks %s, so payments in them are unknown: add a node with that history, and run \"tollbell rescan %s --from %d --to %d\"; or add --give-up to let the sessions that wait for them expire",
 			strings.Join(named, ", "), s.chain.Name, gaps[0].From, gaps[len(gaps)-1].To)
 	}
 	return s.alert(ctx, tx, alertGap, string(s.chain.Network), message)

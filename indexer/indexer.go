@@ -44,7 +44,10 @@ type Scanner struct {
 	// watched is how far through the wallets the chain has been told.
 	watched   int64
 	settledAt time.Time
-	watchdog  watchdog
+	// After a second look fails, the next waits until reviewAt.
+	reviewAt      time.Time
+	failedReviews int
+	watchdog      watchdog
 }
 
 // New returns a scanner that has done nothing yet.

@@ -1,12 +1,14 @@
 package indexer
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/tollbell/tollbell/chains"
+	"github.com/tollbell/tollbell/internal/checkout"
 	"github.com/tollbell/tollbell/internal/ledger"
 	"github.com/tollbell/tollbell/internal/store"
 )
@@ -24,7 +26,7 @@ func (r reorg) Error() string { return fmt.Sprintf("block %d has been replaced",
 
 // rewind moves the cursor back to a block that still stands, and undoes the
 // transfers whose own blocks do not.
-func (s *Scanner) rewind(ctx context.Context, fork reorg) error {
+func (s *Scanner) rewind(ctx context.Context, fork reorg, tip chains.Tip) error {
 	if s.chain.Final {
 		return fmt.Errorf("%w: %w", errReset, fork)
 	}
@@ -36,13 +38,17 @@ func (s *Scanner) rewind(ctx context.Context, fork reorg) error {
 	if err != nil {
 		return err
 	}
-	gone, err := s.orphans(ctx, suspects)
+	gone, err := s.orphans(ctx, suspects, tip.Head)
 	if err != nil {
 		return err
 	}
 	next, from, reversals := s.position, s.position.Scanned.Number, 0
 	next.Rewind(ancestor)
+	next.Kept = highestKept(suspects, gone)
 	err = s.commit(ctx, change{position: next, also: func(tx *store.Tx) error {
+		if now, err := tx.TransfersAbove(ctx, s.chain.Network, ancestor.Number); err != nil || len(now) != len(suspects) {
+			return cmp.Or(err, errors.New("a rescan stored transfers during the rewind"))
+		}
 		reversed, err := s.ledger.Undo(ctx, tx, gone)
 		if reversals = len(reversed); err != nil {
 			return err
@@ -53,6 +59,20 @@ func (s *Scanner) rewind(ctx context.Context, fork reorg) error {
 		s.log.Warn("reorg: rewound", "from", from, "to", ancestor.Number, "undone", len(gone), "reversed", reversals)
 	}
 	return err
+}
+
+// highestKept returns the block of the last of the suspects that is not gone.
+func highestKept(suspects, gone []checkout.Transfer) chains.Block {
+	replaced := map[string]bool{"": true}
+	for _, t := range gone {
+		replaced[t.Block.Hash] = true
+	}
+	for _, t := range slices.Backward(suspects) {
+		if !replaced[t.Block.Hash] {
+			return t.Block
+		}
+	}
+	return chains.Block{}
 }
 
 // ancestor finds the newest checkpoint below the fork that is still on the chain.

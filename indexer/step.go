@@ -45,10 +45,10 @@ func (s *Scanner) Step(ctx context.Context) error {
 	}
 	err = s.forward(ctx, tip)
 	if err == nil {
-		err = s.review(ctx, tip)
+		err = s.review(ctx)
 	}
 	if fork, found := errors.AsType[reorg](err); found {
-		return s.rewind(ctx, fork)
+		return s.rewind(ctx, fork, tip)
 	}
 	if err != nil {
 		return err
@@ -77,17 +77,42 @@ func (s *Scanner) load(ctx context.Context) (err error) {
 // start places the cursor on the first run: at the configured block, or else at
 // the head, or before a session that was made while no node answered.
 func (s *Scanner) start(ctx context.Context, tip chains.Tip) error {
-	first := tip.Head.Number
 	if s.chain.Start != nil {
-		first = *s.chain.Start
-	} else if since, err := s.store.FirstOpenSession(ctx, s.chain.Network); err != nil {
+		return s.commit(ctx, change{position: cursor.Start(max(*s.chain.Start, 1) - 1)})
+	}
+	first := tip.Head.Number
+	if since, err := s.store.FirstOpenSession(ctx, s.chain.Network); err != nil {
 		return err
 	} else if !since.IsZero() {
 		if first, err = s.blockBefore(ctx, tip.Head, since.Add(-checkout.Skew)); err != nil {
 			return err
 		}
 	}
-	return s.commit(ctx, change{position: cursor.Start(max(first, 1) - 1)})
+	position, err := s.startAfter(ctx, max(first, 1)-1, tip)
+	if err != nil {
+		return err
+	}
+	return s.commit(ctx, change{position: position})
+}
+
+// startAfter keeps some headers from before an origin near the head, since a
+// reorg may yet replace those blocks with ones that hold payments.
+func (s *Scanner) startAfter(ctx context.Context, origin uint64, tip chains.Tip) (cursor.Cursor, error) {
+	if s.chain.Final || origin+freshBlocks < tip.Head.Number {
+		return cursor.Start(origin), nil
+	}
+	var numbers []uint64
+	for back := uint64(freshBlocks); back > 0; back /= 2 {
+		numbers = append(numbers, origin-min(back, origin))
+	}
+	history, err := s.chain.Blocks(ctx, slices.Compact(append(numbers, origin)))
+	if errors.Is(err, chains.ErrUnknown) { // pruned
+		return cursor.Start(origin), nil
+	}
+	if err != nil {
+		return cursor.Cursor{}, fmt.Errorf("finding where to start: %w", err)
+	}
+	return cursor.StartAfter(history), nil
 }
 
 // blockBefore walks back, in growing strides, to a block no later than a time.

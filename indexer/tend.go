@@ -66,28 +66,31 @@ func (s *Scanner) hold(ctx context.Context, tx *store.Tx, held chains.Held) erro
 		return err
 	}
 	return s.alert(ctx, tx, alertHeld, string(held.Tx),
-		fmt.Sprintf("transaction %s in block %d cannot be read, and may hold a payment; it is tried again until it can: %s", held.Tx, held.Block, held.Reason))
+		fmt.Sprintf("transaction %s in block %d cannot be read, and may hold a payment; it is tried again until it can, or \"tollbell rescan %s --from %[2]d --to %[2]d --give-up\" drops it: %[4]s",
+			held.Tx, held.Block, s.chain.Name, held.Reason))
 }
 
-func (s *Scanner) retryHeld(ctx context.Context, _ cursor.Cursor) error {
+func (s *Scanner) release(ctx context.Context, tx *store.Tx, hash chains.TxHash) error {
+	return errors.Join(tx.Unhold(ctx, s.chain.Network, hash), tx.Clear(ctx, alertHeld, string(hash)))
+}
+
+func (s *Scanner) retryHeld(ctx context.Context, position cursor.Cursor) error {
 	waiting, err := s.store.HeldTransactions(ctx, s.chain.Network, time.Now().Add(-heldRetry), tendBatch)
 	for i := 0; err == nil && i < len(waiting); i++ {
 		held := waiting[i]
 		transaction, unread := s.chain.Transaction(ctx, held.Tx)
-		if unread != nil {
+		if unread != nil || transaction.Block.Number > position.Scanned.Number {
 			err = s.store.Update(ctx, func(tx *store.Tx) error { return tx.Hold(ctx, s.chain.Network, held) })
 			continue
 		}
-		err = s.ingest(ctx, transaction, func(tx *store.Tx) error {
-			return errors.Join(tx.Unhold(ctx, s.chain.Network, held.Tx), tx.Clear(ctx, alertHeld, string(held.Tx)))
-		})
+		err = s.ingest(ctx, position, transaction, func(tx *store.Tx) error { return s.release(ctx, tx, held.Tx) })
 	}
 	return err
 }
 
-// ingest stores one transaction's transfers as pending. The scan confirms them.
-func (s *Scanner) ingest(ctx context.Context, transaction chains.Transaction, also func(*store.Tx) error) error {
-	c := change{found: scanned{Range: chains.Range{Transfers: transaction.Transfers}}, also: also}
+// ingest stores the transfers of a transaction in a scanned block as pending. The scan confirms them.
+func (s *Scanner) ingest(ctx context.Context, position cursor.Cursor, transaction chains.Transaction, also func(*store.Tx) error) error {
+	c := change{position: position, found: scanned{Range: chains.Range{End: transaction.Block, Transfers: transaction.Transfers}}, also: also}
 	for _, follower := range s.followers {
 		interest, err := follower.Interest(ctx, s.chain)
 		if err != nil {
@@ -143,5 +146,5 @@ func (s *Scanner) absence(ctx context.Context, settlement checkout.Settlement, p
 	if !slices.ContainsFunc(recipients, func(to chains.Address) bool { return owners[to] == settlement.Merchant }) {
 		return "the transaction moves no listed asset to any of your wallets", nil
 	}
-	return "", s.ingest(ctx, transaction, nil) // it may be from before the wallet was watched
+	return "", s.ingest(ctx, position, transaction, nil) // it may be from before the wallet was watched
 }

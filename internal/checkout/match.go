@@ -109,7 +109,7 @@ func (s *Session) optionFor(t *Transfer) (Option, bool) {
 // time decides: one that was on time pays even a session that has since expired.
 func objection(t *Transfer, s *Session, option Option) Reason {
 	switch {
-	case !t.minedWhen(func(b chains.Block) bool { return b.Number > option.After && !b.Time.Before(s.CreatedAt.Add(-Skew)) }):
+	case !t.minedWhen(func(b chains.Block) bool { return option.unscanned(b) && !b.Time.Before(s.CreatedAt.Add(-Skew)) }):
 		return BeforeSession
 	case option.Payer != "" && option.Payer != t.From:
 		return WrongPayer

@@ -72,6 +72,13 @@ type Option struct {
 	Payer chains.Address `json:"payer,omitempty"`
 	// After is the last block that was scanned when the session was made.
 	After uint64 `json:"after"`
+	// AfterTime is that block's, if known. A later block at its height has replaced it.
+	AfterTime time.Time `json:"afterTime,omitzero"`
+}
+
+// unscanned reports whether a block had not been scanned when the session was made.
+func (o Option) unscanned(block chains.Block) bool {
+	return block.Number > o.After || !o.AfterTime.IsZero() && block.Time.After(o.AfterTime)
 }
 
 // AddsUp reports whether part payments by this option can be told to be the session's.

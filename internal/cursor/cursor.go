@@ -28,6 +28,11 @@ type Cursor struct {
 	Unreviewed []Span `json:"unreviewed,omitempty"`
 	// Checkpoints are blocks at which scans ended, oldest first, to rewind to.
 	Checkpoints []chains.Block `json:"checkpoints,omitempty"`
+	// Kept is the highest block whose transfers a rewind left standing. Until the
+	// scan passes it again, the cursor's own hash does not vouch for them.
+	Kept chains.Block `json:"kept,omitzero"`
+	// Rewinds counts reorgs, so that work beside the scan can tell that one came between.
+	Rewinds uint64 `json:"rewinds,omitempty"`
 
 	Nodes     []chains.NodeHealth `json:"nodes,omitempty"`
 	UpdatedAt time.Time           `json:"updatedAt"`
@@ -36,15 +41,17 @@ type Cursor struct {
 // Span is the blocks after After, up to To, first read from Opened to Closed.
 type Span struct {
 	After  chains.Block `json:"after"`
-	To     uint64       `json:"to"`
+	To     chains.Block `json:"end"`
 	Opened time.Time    `json:"opened"`
 	Closed time.Time    `json:"closed"`
 }
 
 // Start returns a cursor whose first block to scan follows the origin.
-func Start(origin uint64) Cursor {
-	block := chains.Block{Number: origin}
-	return Cursor{Started: true, Scanned: block, Checkpoints: []chains.Block{block}}
+func Start(origin uint64) Cursor { return StartAfter([]chains.Block{{Number: origin}}) }
+
+// StartAfter is Start with the origin's header last, after those of some of its ancestors.
+func StartAfter(history []chains.Block) Cursor {
+	return Cursor{Started: true, Scanned: history[len(history)-1], Checkpoints: history}
 }
 
 // Lag is how many blocks are not scanned yet.
@@ -52,7 +59,9 @@ func (c Cursor) Lag() uint64 { return max(c.Head.Number, c.Scanned.Number) - c.S
 
 // Advance moves the cursor to the end of a range.
 func (c *Cursor) Advance(end chains.Block) {
-	c.Scanned = end
+	if c.Scanned = end; end.Number >= c.Kept.Number {
+		c.Kept = chains.Block{}
+	}
 	kept := make([]chains.Block, 0, len(c.Checkpoints)+1)
 	for _, next := range append(slices.Clip(c.Checkpoints), end) {
 		// A checkpoint goes if the gap that it leaves is no wider than it is old.
@@ -64,6 +73,15 @@ func (c *Cursor) Advance(end chains.Block) {
 	c.Checkpoints = kept[max(0, len(kept)-maxCheckpoints):]
 }
 
+// CheckpointFrom returns the lowest block with a known hash at or above a
+// height, or failing that the last one scanned.
+func (c Cursor) CheckpointFrom(height uint64) chains.Block {
+	if i := slices.IndexFunc(c.Checkpoints, func(b chains.Block) bool { return b.Number >= height && b.Hash != "" }); i >= 0 {
+		return c.Checkpoints[i]
+	}
+	return c.Scanned
+}
+
 // Confirm notes the height that has reached the chain's usual level.
 func (c *Cursor) Confirm(height uint64) {
 	c.Confirmed = max(c.Confirmed, min(height, c.Scanned.Number))
@@ -71,9 +89,9 @@ func (c *Cursor) Confirm(height uint64) {
 
 // Schedule asks for a second look at blocks just read. Those read within one
 // delay of each other share a look.
-func (c *Cursor) Schedule(after chains.Block, to uint64, now time.Time, delay time.Duration) {
+func (c *Cursor) Schedule(after, to chains.Block, now time.Time, delay time.Duration) {
 	spans := slices.Clone(c.Unreviewed)
-	if n := len(spans); n > 0 && (n == maxSpans || spans[n-1].To == after.Number && now.Sub(spans[n-1].Opened) < delay) {
+	if n := len(spans); n > 0 && (n == maxSpans || spans[n-1].To.Number == after.Number && now.Sub(spans[n-1].Opened) < delay) {
 		spans[n-1].To, spans[n-1].Closed = to, now
 	} else {
 		spans = append(spans, Span{after, to, now, now})
@@ -92,7 +110,7 @@ func (c Cursor) DueReview(now time.Time, delay time.Duration) (Span, bool) {
 // Reviewed notes that the oldest span has had its second look, up to a block.
 func (c *Cursor) Reviewed(end chains.Block) {
 	c.Unreviewed = slices.Clone(c.Unreviewed)
-	if c.Unreviewed[0].After = end; end.Number >= c.Unreviewed[0].To {
+	if c.Unreviewed[0].After = end; end.Number >= c.Unreviewed[0].To.Number {
 		c.Unreviewed = c.Unreviewed[1:]
 	}
 }
@@ -116,12 +134,15 @@ func (c Cursor) Settleable() chains.Block {
 // Rewind moves the cursor back to a block that survived a reorg.
 func (c *Cursor) Rewind(to chains.Block) {
 	c.Scanned, c.Confirmed = to, min(c.Confirmed, to.Number)
+	c.Rewinds++
 	if c.Settled.Number > to.Number {
 		c.Settled = to
 	}
 	c.Checkpoints = append(slices.DeleteFunc(slices.Clone(c.Checkpoints), func(b chains.Block) bool { return b.Number >= to.Number }), to)
 	c.Unreviewed = slices.DeleteFunc(slices.Clone(c.Unreviewed), func(s Span) bool { return s.After.Number >= to.Number })
 	for i := range c.Unreviewed {
-		c.Unreviewed[i].To = min(c.Unreviewed[i].To, to.Number)
+		if c.Unreviewed[i].To.Number > to.Number {
+			c.Unreviewed[i].To = to
+		}
 	}
 }

@@ -17,6 +17,8 @@ import (
 type coverage map[chains.Network]struct {
 	settled time.Time
 	gaps    []cursor.Gap
+	// held is the highest block with a transaction that could not be read.
+	held uint64
 }
 
 func (l *Ledger) coverage(ctx context.Context, r store.Reader) (coverage, error) {
@@ -31,6 +33,9 @@ func (l *Ledger) coverage(ctx context.Context, r store.Reader) (coverage, error)
 		if known.gaps, err = r.Gaps(ctx, chain.Network); err != nil {
 			return nil, err
 		}
+		if known.held, err = r.HighestHeld(ctx, chain.Network); err != nil {
+			return nil, err
+		}
 		all[chain.Network] = known
 	}
 	return all, nil
@@ -43,7 +48,7 @@ func (c coverage) covers(session checkout.Session) bool {
 		hides := func(gap cursor.Gap) bool {
 			return gap.To > option.After && gap.Overlaps(session.CreatedAt.Add(-checkout.Skew), session.ExpiresAt)
 		}
-		if configured && (!known.settled.After(session.ExpiresAt) || slices.ContainsFunc(known.gaps, hides)) {
+		if configured && (!known.settled.After(session.ExpiresAt) || known.held > option.After || slices.ContainsFunc(known.gaps, hides)) {
 			return false
 		}
 	}

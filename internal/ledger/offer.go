@@ -89,7 +89,7 @@ func (o offering) option(ctx context.Context, chain *catalog.Chain, payer string
 	if err != nil {
 		return option, "", err
 	}
-	option.After = position.Scanned.Number
+	option.After, option.AfterTime = position.Scanned.Number, position.Scanned.Time
 	xpubs, err := o.tx.WalletsOnOffer(ctx, o.session.Merchant, chain.Network, merchant.Extended, 1)
 	if err != nil {
 		return option, "", err

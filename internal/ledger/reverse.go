@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"context"
+	"maps"
 	"slices"
 
 	"github.com/tollbell/tollbell/chains"
@@ -40,7 +41,38 @@ func (l *Ledger) Undo(ctx context.Context, tx *store.Tx, gone []checkout.Transfe
 			return nil, err
 		}
 	}
+	if err := b.creditSpares(ctx); err != nil {
+		return nil, err
+	}
 	return reversed, b.save(ctx)
+}
+
+// creditSpares pays reopened sessions with the transfers that had found them paid already.
+func (b *book) creditSpares(ctx context.Context) error {
+	tied, err := b.tx.TransfersFor(ctx, slices.Sorted(maps.Keys(b.changed))...)
+	if err != nil {
+		return err
+	}
+	for _, t := range tied {
+		session := b.sessions[t.Session]
+		if t.Status != checkout.Unmatched || t.Reason != checkout.AlreadyPaid {
+			continue
+		}
+		switch decision := checkout.Match(&t, []*checkout.Session{session}); decision.Reason {
+		case "":
+			b.credit(session, &t, decision.Rule)
+			b.announce(session, &t)
+		case checkout.Late:
+			t.Rule, t.Reason = decision.Rule, decision.Reason
+			b.mention(events.PaymentLate, session, &t)
+		default:
+			continue
+		}
+		if err := b.tx.SaveTransfer(ctx, t); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (b *book) reverse(ctx context.Context, t *checkout.Transfer) (err error) {
