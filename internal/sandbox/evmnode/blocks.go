@@ -85,6 +85,12 @@ func (n *Node) MineAgain(hash chains.TxHash) error {
 	return err
 }
 
+// Waiting counts the transactions that wait for a block.
+func (n *Node) Waiting() int {
+	ready, _ := n.geth.TxPool().Stats()
+	return ready
+}
+
 // DropPending forgets every transaction that waits for a block.
 func (n *Node) DropPending() {
 	n.mu.Lock()

@@ -3,6 +3,7 @@
 package evmnode
 
 import (
+	"cmp"
 	"context"
 	"crypto/ecdsa"
 	"errors"
@@ -31,7 +32,7 @@ import (
 	"github.com/tollbell/tollbell/internal/sandbox/local"
 )
 
-// Network is the local chain's id.
+// Network is the local chain's id, unless its Genesis names another.
 const Network chains.Network = "eip155:1337"
 
 // Ether is the chain's coin. Settings does not list it.
@@ -40,8 +41,9 @@ var Ether = chains.Asset{ID: chains.Native, Symbol: "ETH", Decimals: 18, TagStep
 // Node is a running chain, safe for concurrent use. Its blocks carry the wall
 // clock's second however fast they are made: several may share one, as on Base.
 type Node struct {
-	stack *node.Node
-	geth  *eth.Ethereum
+	stack   *node.Node
+	geth    *eth.Ethereum
+	genesis Genesis
 
 	buyer, relayer, wallet common.Address
 	token                  chains.Asset
@@ -55,9 +57,22 @@ type Node struct {
 
 var _ local.Chain = (*Node)(nil)
 
+// Genesis is what a chain can be given only at its start.
+type Genesis struct {
+	// Network is another chain's id, for a peer that knows only public ones.
+	Network chains.Network
+	// Code is run-time bytecode, for contracts that must have a certain address.
+	Code map[chains.Address][]byte
+}
+
 // Start starts a node and deploys its contracts. The caller must Close it.
-func Start(ctx context.Context) (*Node, error) {
+func Start(ctx context.Context) (*Node, error) { return StartWith(ctx, Genesis{}) }
+
+// StartWith is Start with another genesis.
+func StartWith(ctx context.Context, genesis Genesis) (*Node, error) {
+	genesis.Network = cmp.Or(genesis.Network, Network)
 	n := &Node{
+		genesis:  genesis,
 		keys:     map[common.Address]*ecdsa.PrivateKey{},
 		decimals: map[chains.AssetID]uint8{chains.Native: Ether.Decimals},
 		undone:   map[chains.TxHash]*types.Transaction{},
@@ -118,7 +133,7 @@ func (n *Node) boot(ctx context.Context) (err error) {
 func (n *Node) config() ethconfig.Config {
 	// Shanghai is the last fork whose blocks need nothing from a beacon chain.
 	rules := *params.AllEthashProtocolChanges
-	rules.ChainID = new(big.Int).SetUint64(*Network.ChainID())
+	rules.ChainID = new(big.Int).SetUint64(*n.genesis.Network.ChainID())
 	rules.TerminalTotalDifficulty, rules.ShanghaiTime = new(big.Int), new(uint64)
 	fortune := types.Account{Balance: new(big.Int).Lsh(big.NewInt(1), 120)}
 
@@ -126,6 +141,9 @@ func (n *Node) config() ethconfig.Config {
 	config.Genesis = &core.Genesis{
 		Config: &rules, GasLimit: config.Miner.GasCeil, Difficulty: new(big.Int), Timestamp: uint64(time.Now().Unix()),
 		Alloc: types.GenesisAlloc{n.buyer: fortune, n.relayer: fortune},
+	}
+	for account, code := range n.genesis.Code {
+		config.Genesis.Alloc[address(account)] = types.Account{Code: code, Balance: new(big.Int)}
 	}
 	config.SyncMode = ethconfig.FullSync
 	config.StateScheme, config.NoPruning = rawdb.HashScheme, true // any block can be traced or undone
@@ -142,7 +160,7 @@ func (n *Node) Kind() chains.Kind { return evm.Kind }
 func (n *Node) Settings() chains.Settings {
 	return chains.Settings{
 		Name:      "local-evm",
-		Network:   Network,
+		Network:   n.genesis.Network,
 		RPC:       []string{n.URL(), n.stack.WSEndpoint()},
 		Assets:    []chains.Asset{n.token},
 		BlockTime: time.Second,
