@@ -7,6 +7,7 @@ import (
 	"math/big"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/common/hexutil"
@@ -15,6 +16,9 @@ import (
 	"github.com/tollbell/tollbell/chains"
 	"github.com/tollbell/tollbell/chains/internal/pool"
 )
+
+// A node whose newest block is older than syncingAge is taken to be syncing.
+const syncingAge = time.Hour
 
 // checkup collects the findings on one node.
 type checkup struct {
@@ -41,6 +45,16 @@ func (c *chain) Check(ctx context.Context) []chains.Finding {
 
 func (c *checkup) report(severity chains.Severity, format string, values ...any) {
 	c.findings = append(c.findings, chains.Finding{Node: c.node.Name(), Severity: severity, Message: fmt.Sprintf(format, values...)})
+}
+
+// contradict reports something that the chain lacks. A node that is still
+// syncing may not have come to it yet, and must not stop the daemon.
+func (c *checkup) contradict(format string, values ...any) {
+	if c.latest.Number == 0 || time.Since(c.latest.block().Time) > syncingAge {
+		c.report(chains.Warning, "seems to be syncing; if not, "+format, values...)
+		return
+	}
+	c.report(chains.Misconfigured, format, values...)
 }
 
 func (c *checkup) run(ctx context.Context) {
@@ -79,18 +93,23 @@ func (c *checkup) decimals(ctx context.Context, token common.Address) {
 	}{token, abi.ERC20.Methods["decimals"].ID}
 	var word hexutil.Bytes
 	err := c.node.Call(ctx, "eth_call", params{call, "latest"}, &word)
-	switch decimals := new(big.Int).SetBytes(word); {
+	switch decimals := new(big.Int).SetBytes(word[:min(len(word), common.HashLength)]); { // some proxies pad what they return
 	case err != nil:
 		c.report(chains.Warning, "could not read the decimals of %s, so make sure that it has %d: %v", asset.Symbol, asset.Decimals, err)
-	case len(word) != common.HashLength && c.latest.Number == 0:
-		c.report(chains.Warning, "cannot see %s yet: the node has no blocks", asset.Symbol)
-	case len(word) != common.HashLength:
-		c.report(chains.Misconfigured, "there is no token at %s: correct the address of %s, or let the node finish syncing", asset.ID, asset.Symbol)
+	case len(word) < common.HashLength && c.hasNoCode(ctx, token):
+		c.contradict("there is no token at %s: correct the address of %s", asset.ID, asset.Symbol)
+	case len(word) < common.HashLength:
+		c.report(chains.Warning, "%s does not tell its decimals, so make sure that it has %d", asset.Symbol, asset.Decimals)
 	case decimals.Cmp(big.NewInt(int64(asset.Decimals))) != 0:
 		c.report(chains.Misconfigured, "%s has %d decimals, not %d: set decimals = %[2]d", asset.Symbol, decimals, asset.Decimals)
 	default:
 		c.report(chains.Fine, "%s has %d decimals", asset.Symbol, asset.Decimals)
 	}
+}
+
+func (c *checkup) hasNoCode(ctx context.Context, address common.Address) bool {
+	var code hexutil.Bytes
+	return c.node.Call(ctx, "eth_getCode", params{address, "latest"}, &code) == nil && len(code) == 0
 }
 
 func (c *checkup) tags(ctx context.Context) {
@@ -162,7 +181,7 @@ func (c *checkup) coinLogs(ctx context.Context) {
 	case slices.ContainsFunc(paid.Logs, func(log logEntry) bool { return log.Address == coinLogger }):
 		c.report(chains.Fine, "logs moves of %s", symbol)
 	default:
-		c.report(chains.Misconfigured, "transaction %s sent %s and left no log, so all %[2]s would be missed: set native_logs = false until the chain has EIP-7708", paid.TxHash, symbol)
+		c.contradict("transaction %s sent %s and left no log, so all %[2]s would be missed: set native_logs = false until the chain has EIP-7708", paid.TxHash, symbol)
 	}
 }
 

@@ -13,6 +13,7 @@ func TestCheckNamesEachProblemAndNoOther(t *testing.T) {
 	r.payAmongBlocks(20, 0)
 	must(r.Pay(t.Context(), coins(shop, "1")))
 	same := func(*chains.Settings) {}
+	noToken := func(s *chains.Settings) { s.Assets[0].ID = chains.AssetID(shop) }
 	for _, test := range []struct {
 		change   func(*chains.Settings)
 		twist    func(*front, call) *answer
@@ -22,7 +23,11 @@ func TestCheckNamesEachProblemAndNoOther(t *testing.T) {
 		{withEther, nil, chains.Fine, "has traces"},
 		{func(s *chains.Settings) { s.Network = "eip155:1" }, nil, chains.Misconfigured, "serves eip155:1337, not eip155:1"},
 		{func(s *chains.Settings) { s.Assets[0].Decimals = 18 }, nil, chains.Misconfigured, "set decimals = 6"},
-		{func(s *chains.Settings) { s.Assets[0].ID = chains.AssetID(shop) }, nil, chains.Misconfigured, "no token at"},
+		{noToken, nil, chains.Misconfigured, "no token at"},
+		{noToken, editing("eth_getBlockByNumber", `"timestamp":"\w+"`, `"timestamp":"0x1"`), chains.Warning, "seems to be syncing"},
+		{same, editing("eth_call", `\w+`, "0x"), chains.Warning, "does not tell its decimals"},
+		{same, editing("eth_call", `6"`, `60000"`), chains.Fine, "has 6 decimals"},
+		{same, lacking("eth_call"), chains.Warning, "could not read the decimals"},
 		{same, func(*front, call) *answer { return failure(502, -32603, "down") }, chains.Unreachable, "down"},
 		{func(s *chains.Settings) { withEther(s); s.NativeLogs = true }, nil, chains.Misconfigured, "all ETH would be missed"},
 		{withEther, withoutTraces, chains.Warning, "ETH sent by a contract (a smart wallet, many exchanges) will be missed"},

@@ -24,19 +24,26 @@ var (
 		"beyond current head", "unknown block", "header not found", "block not found", "indexing is in progress",
 		"after last accepted block", "greater than latest", "block is out of range",
 	}
-	prunedWords = []string{"pruned history", "history has been pruned", "history is pruned", "history not available"}
-	rangeWords  = []string{
+	prunedWords = []string{
+		"pruned history", "has been pruned", "history is pruned", "history not available",
+		"due to pruning", "data before txnum", // Erigon
+		"receipt not available for", // Nethermind
+	}
+	rangeWords = []string{
 		"block range", "blocks range", "range too large", "range is too", "returned more than", "exceeds limit of", "limited to a",
 		"response too large", "response size", "response is too big", "limit the query", "max results", "too many logs",
 		"too many blocks", "not supported on freetier", "query timeout",
 	}
 	addressWords = []string{"exceed max addresses", "exceed max topics", "too many addresses", "too many topics", "too many parameters"}
-	noStateWords = []string{"missing trie node", "historical state", "state is not available", "state not available", "state unavailable", "is pruned", "archive"}
+	noStateWords = []string{
+		"missing trie node", "historical state", "state is not available", "state not available", "state unavailable",
+		"no state available", "no state found", "is pruned", "archive",
+	}
 )
 
 // noMethod is what providers say of a method that they lack, or that the plan
 // does not include. It is narrow, since a false match would give up on traces.
-var noMethod = regexp.MustCompile(`(?i)(method|debug_|tracer|namespace).*(not (exist|available|supported|allowed|whitelisted|found|enabled)|disabled)|unsupported method|upgrade.*(plan|tier)`)
+var noMethod = regexp.MustCompile(`(?i)(method|debug_|tracer|namespace).*(not (exist|available|supported|allowed|whitelisted|found|enabled)|disabled)|(unsupported|unknown) method|not implemented|upgrade.*(plan|tier)`)
 
 func lacksMethod(err error) bool {
 	if rpc, ok := errors.AsType[*pool.RPCError](err); ok && (rpc.Code == codeNoMethod || noMethod.MatchString(rpc.Text())) {
@@ -45,6 +52,9 @@ func lacksMethod(err error) bool {
 	status, ok := errors.AsType[*pool.StatusError](err)
 	return ok && (status.Status == http.StatusForbidden || status.Status == http.StatusMethodNotAllowed)
 }
+
+// lacksState reports whether a call that runs on a block's state came too late for it.
+func lacksState(err error) bool { return says(err, noStateWords) || errors.Is(err, pool.ErrPruned) }
 
 // errShifted means that two answers came from different forks.
 var errShifted = fmt.Errorf("the chain changed while it was being read: %w", chains.ErrUnknown)

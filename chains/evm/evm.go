@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/ethereum/go-ethereum/common"
-	"github.com/ethereum/go-ethereum/common/hexutil"
 
 	"github.com/tollbell/tollbell/chains"
 	"github.com/tollbell/tollbell/chains/internal/pool"
@@ -102,12 +101,15 @@ func (c *chain) readsBlocks() bool {
 }
 
 func (c *chain) verify(ctx context.Context, node *pool.Node) error {
-	var id hexutil.Uint64
-	if err := node.Call(ctx, "eth_chainId", params{}, &id); err != nil {
+	var id quantity
+	err := node.Call(ctx, "eth_chainId", params{}, &id)
+	switch {
+	// A network id is the chain id on most chains, so one that differs proves nothing.
+	case lacksMethod(err) && node.Call(ctx, "net_version", params{}, &id) == nil && uint64(id) == c.chainID:
+	case err != nil:
 		return err
-	}
-	if uint64(id) != c.chainID {
-		return fmt.Errorf("%w: it serves eip155:%d, not eip155:%d; change rpc or network", chains.ErrWrongNetwork, uint64(id), c.chainID)
+	case uint64(id) != c.chainID:
+		return fmt.Errorf("%w: it serves eip155:%d, not eip155:%d; change rpc or network", chains.ErrWrongNetwork, id, c.chainID)
 	}
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/common/hexutil"
+	"github.com/ethereum/go-ethereum/core/types"
 
 	"github.com/tollbell/tollbell/chains"
 	"github.com/tollbell/tollbell/chains/internal/pool"
@@ -80,7 +81,7 @@ func (c *chain) newHunt(attempt chains.Attempt) (*hunt, error) {
 func (c *chain) findRival(ctx context.Context, h *hunt, fate *chains.Fate) error {
 	var block *fullBlock
 	err := c.pool.Do(ctx, func(node *pool.Node) (err error) {
-		if block, err = h.bisect(ctx, node); says(err, noStateWords) {
+		if block, err = h.bisect(ctx, node); lacksState(err) {
 			block, err = h.walk(ctx, node)
 		}
 		return err
@@ -113,10 +114,15 @@ func (h *hunt) takerIn(block fullBlock) *transaction {
 	return nil
 }
 
+// isAuthorizedIn reports whether the sender itself signed a delegation with the nonce.
 func (h *hunt) isAuthorizedIn(block fullBlock) bool {
 	for _, tx := range block.Transactions {
-		for _, authorization := range tx.Authorizations {
-			if nonce, ok := nonceIn(authorization.Nonce); ok && nonce == h.Nonce {
+		for _, text := range tx.Authorizations {
+			var authorization types.SetCodeAuthorization
+			if json.Unmarshal(text, &authorization) != nil || authorization.Nonce != h.Nonce {
+				continue
+			}
+			if signer, err := authorization.Authority(); err == nil && signer == *h.Sender {
 				return true
 			}
 		}
@@ -125,7 +131,7 @@ func (h *hunt) isAuthorizedIn(block fullBlock) bool {
 }
 
 func (h *hunt) isUsedBy(ctx context.Context, node *pool.Node, block uint64) (bool, error) {
-	var count hexutil.Uint64
+	var count quantity
 	err := callAll(ctx, node, &pool.Call{Method: "eth_getTransactionCount", Params: params{h.Sender, hexutil.Uint64(block)}, Result: &count})
 	return uint64(count) > h.Nonce, err
 }

@@ -2,6 +2,7 @@ package evm
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"math"
@@ -16,7 +17,7 @@ import (
 const (
 	// No node prunes its newest freshBlocks blocks.
 	freshBlocks = 32
-	// probeBlocks is how far a probe looks for a block that should have logs.
+	// A probe looks for a block with logs among the next probeBlocks, and then ever farther apart.
 	probeBlocks = 8
 )
 
@@ -24,8 +25,10 @@ const (
 type holding int
 
 const (
-	// unclear is a stretch of blocks that show no sign of ever having had logs.
+	// unclear is a node that will not say, or blocks that show no sign of ever having had logs.
 	unclear holding = iota
+	// logless is one such block.
+	logless
 	held
 	// silent is a block, or logs that its bloom promises, left out with no error.
 	silent
@@ -34,37 +37,74 @@ const (
 
 func (h holding) isGone() bool { return h == silent || h == pruned }
 
-// probe tests a node's history at a block, or just after it up to head.
+// probe tests a node's history at a block. If that had no logs, it tests a later
+// one that had: nodes prune from the oldest on, so its loss tells of this one's.
 func (c *chain) probe(ctx context.Context, node *pool.Node, block, head uint64) (holding, error) {
-	for number := block; number < block+probeBlocks && number <= head; number++ {
-		var h header
-		var logs []logEntry
-		filter := logFilter{FromBlock: hexutil.Uint64(number), ToBlock: hexutil.Uint64(number)}
-		calls := []*pool.Call{headerCall(number, &h), logsCall(filter, &logs)}
-		if err := node.Batch(ctx, calls); err != nil {
+	found, err := c.inspect(ctx, node, block)
+	if err != nil || found != logless {
+		return found, err
+	}
+	for some := range slices.Chunk(samplesAfter(block, head), probeBlocks) {
+		headers, err := readHeaders(ctx, node, some...)
+		if isVerdict(err) { // the node is behind
+			break
+		} else if err != nil {
 			return unclear, err
 		}
-		err := firstError(calls)
-		if isRejection(err) && !isVerdict(err) { // some nodes insist on an address
-			filter.Address = c.loggers
-			if err = callAll(ctx, node, logsCall(filter, &logs)); err == nil || isRejection(err) && !isVerdict(err) {
-				return unclear, nil
-			}
-		}
-		switch {
-		case errors.Is(err, pool.ErrPruned):
-			return pruned, nil
-		case errors.Is(calls[0].Err, chains.ErrUnknown):
-			return silent, nil
-		case err != nil:
-			return unclear, err
-		case len(logs) > 0:
-			return held, nil
-		case slices.ContainsFunc(h.LogsBloom, func(bits byte) bool { return bits != 0 }):
-			return silent, nil
+		if i := slices.IndexFunc(headers, func(h header) bool { return bool(h.HasLogs) }); i >= 0 {
+			return c.inspect(ctx, node, some[i])
 		}
 	}
 	return unclear, nil
+}
+
+// samplesAfter leaves out fresh blocks, whose logs may only be late.
+func samplesAfter(block, head uint64) (numbers []uint64) {
+	for distance := uint64(1); block+distance+freshBlocks <= head; distance++ {
+		numbers = append(numbers, block+distance)
+		if distance >= probeBlocks {
+			distance += distance / 2
+		}
+	}
+	return numbers
+}
+
+// inspect compares one block's logs with its bloom.
+func (c *chain) inspect(ctx context.Context, node *pool.Node, block uint64) (holding, error) {
+	var h header
+	var logs []json.RawMessage
+	filter := logFilter{FromBlock: hexutil.Uint64(block), ToBlock: hexutil.Uint64(block)}
+	blockHeader, allLogs := headerCall(block, &h), logsCall(filter, &logs)
+	err := callAll(ctx, node, blockHeader, allLogs)
+	if isDeclined(err) { // once may be chance
+		err = callAll(ctx, node, blockHeader, allLogs)
+	}
+	if isDeclined(err) { // some nodes insist on an address, and can still say that they have pruned
+		filter.Address = c.loggers
+		if err = callAll(ctx, node, blockHeader, logsCall(filter, &logs)); err == nil || isDeclined(err) {
+			return unclear, firstError([]*pool.Call{blockHeader})
+		}
+	}
+	switch {
+	case errors.Is(err, pool.ErrPruned):
+		return pruned, nil
+	case errors.Is(blockHeader.Err, chains.ErrUnknown):
+		return silent, nil
+	case err != nil:
+		return unclear, err
+	case len(logs) > 0:
+		return held, nil
+	case bool(h.HasLogs):
+		return silent, nil
+	}
+	return logless, nil
+}
+
+// isDeclined reports whether a node will not answer a query, whatever its history.
+func isDeclined(err error) bool {
+	status, ok := errors.AsType[*pool.StatusError](err)
+	isOurs := ok && status.Status/100 == 4 && !pool.Throttled(err)
+	return !isVerdict(err) && (isRejection(err) || isTooWide(err) || isOurs)
 }
 
 // checkHistory probes a node before it is believed about old blocks, since

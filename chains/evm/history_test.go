@@ -9,15 +9,9 @@ import (
 
 // prunings are the ways in which a node lacks the blocks below kept.
 var prunings = map[string]func(kept uint64) func(*front, call) *answer{
-	"with an error": func(kept uint64) func(*front, call) *answer {
-		return func(_ *front, c call) *answer {
-			number, isBlock := c.block()
-			if filter, ok := c.filter(); ok && filter.first < kept || isBlock && number < kept {
-				return failure(0, 4444, "pruned history unavailable")
-			}
-			return nil
-		}
-	},
+	"with an error":         pruningWith(4444, "pruned history unavailable"),
+	"in Erigon's words":     pruningWith(-32000, "old data not available due to pruning: from tx: 1, min tx: 9"),
+	"in Nethermind's words": pruningWith(-32001, "Receipt not available for From block 1."),
 	"with empty lists": func(kept uint64) func(*front, call) *answer {
 		return func(_ *front, c call) *answer {
 			if filter, ok := c.filter(); ok && filter.first < kept {
@@ -37,6 +31,37 @@ var prunings = map[string]func(kept uint64) func(*front, call) *answer{
 			return nil
 		}
 	},
+}
+
+func pruningWith(code int, message string) func(kept uint64) func(*front, call) *answer {
+	return func(kept uint64) func(*front, call) *answer {
+		return func(_ *front, c call) *answer {
+			number, isBlock := c.block()
+			if filter, ok := c.filter(); ok && filter.first < kept || isBlock && number < kept {
+				return failure(0, code, message)
+			}
+			return nil
+		}
+	}
+}
+
+func TestSilentPruningIsNoticedAfterQuietBlocksOrAPassingError(t *testing.T) {
+	r := newRig(t)
+	check(r.Mine(20))
+	r.payAmongBlocks(15, 0) // payment i is in block i+23
+	check(r.Mine(40))
+	for after, errorsLeft := range map[uint64]int{3: 0, 23: 1} {
+		chain := r.open(r.front(func(f *front, c call) *answer {
+			if c.Method == "eth_getLogs" && errorsLeft > 0 {
+				errorsLeft--
+				return failure(0, -32603, "internal error")
+			}
+			return prunings["with empty lists"](35)(f, c)
+		}))
+		if gap := must(chain.Scan(t.Context(), chains.Query{After: chains.Block{Number: after}, To: r.Head()})); !gap.Missing || gap.End.Number != 34 {
+			t.Errorf("after block %d, got %+v, want a gap up to block 34", after, gap)
+		}
+	}
 }
 
 func TestPrunedHistoryIsAGapOnlyWhereNoNodeHasIt(t *testing.T) {

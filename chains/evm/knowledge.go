@@ -9,8 +9,8 @@ import (
 type knowledge struct {
 	mu     sync.Mutex
 	limits limits
-	// failures counts scans in a row that broke off with no reason given.
-	failures int
+	// Of the scans since one worked, failures broke off with no reason given, and throttles were throttled.
+	failures, throttles int
 	// The node had the logs from keptFrom on, which is believed until keptUntil.
 	keptFrom  uint64
 	keptUntil time.Time
@@ -30,7 +30,7 @@ func (k *knowledge) current() limits {
 func (k *knowledge) succeed(with limits) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	k.limits, k.failures = with, 0
+	k.limits, k.failures, k.throttles = with, 0, 0
 }
 
 // fail narrows the span if a scan of so many blocks broke off twice in a row:
@@ -39,14 +39,18 @@ func (k *knowledge) fail(blocks uint64, err error) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	if k.failures++; k.failures > 1 && blocks > 1 {
-		k.limits.served = 0
-		k.limits.narrow(max(blocks/2, 2), err)
+		k.limits.quarter(blocks, err)
 	}
 }
 
-func (k *knowledge) slowDown() {
+// slowDown sends fewer requests at once, and narrows the span if that does not
+// help: one piece may need more calls than the node's rate ever allows.
+func (k *knowledge) slowDown(blocks uint64, err error) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
+	if k.throttles++; k.throttles > 2 && blocks > 1 {
+		k.limits.quarter(blocks, err)
+	}
 	k.limits.slowDown()
 }
 

@@ -57,6 +57,12 @@ func (l *limits) narrow(blocks uint64, complaint error) {
 	}
 }
 
+// quarter follows a failure whose cause may be the span, and which is slow to try again.
+func (l *limits) quarter(blocks uint64, complaint error) {
+	l.served = 0
+	l.narrow(max(blocks/2, 2), complaint)
+}
+
 // widen follows a success: it doubles the span, or goes half the way to what was refused.
 func (l *limits) widen(blocks uint64, took time.Duration) {
 	l.served = max(l.served, blocks)

@@ -92,6 +92,9 @@ func (s *scan) readLogs(ctx context.Context, p *piece) ([]movement, error) {
 			return nil, err
 		}
 	}
+	if s.byReceipts && len(receipts) == 0 && bool(p.end.HasLogs) {
+		return nil, fmt.Errorf("block %d has logs, but came without receipts: %w", p.last, chains.ErrUnknown)
+	}
 	for _, r := range receipts {
 		lists = append(lists, r.Logs)
 	}

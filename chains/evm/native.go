@@ -60,7 +60,7 @@ func (c *chain) trace(ctx context.Context, node *pool.Node, calls ...*pool.Call)
 	case err == nil:
 		c.tracedAt.Store(time.Now().Unix())
 	case pool.Throttled(err):
-	case says(err, noStateWords):
+	case lacksState(err):
 		return errNoTraces
 	case lacksMethod(err):
 		learnt.lacksTraces()
@@ -87,7 +87,8 @@ func (s *scan) readCoins(ctx context.Context, p piece) ([]movement, error) {
 	if !errors.Is(err, errNoTraces) || !s.withoutTraces {
 		return movements, err
 	}
-	if s.tracedAt.Load() != 0 || s.learnt[s.node].mayTrace() { // else Check has said that none will be traced
+	mayTrace := func(node *pool.Node) bool { return s.learnt[node].mayTrace() }
+	if s.tracedAt.Load() != 0 || slices.ContainsFunc(s.pool.Nodes(), mayTrace) { // else Check has said that none will be traced
 		s.log.Warn("no node can trace these blocks, so coin sent by contracts is missed: rescan them with a node that can", "from", p.first, "to", p.last)
 	}
 	return s.sentCoins(ctx, blocks)

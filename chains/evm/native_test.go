@@ -67,6 +67,20 @@ func TestBlocksTooOldToTraceAreNamedInTheLog(t *testing.T) {
 	}
 }
 
+func TestBlocksReadWhileTheTracingNodeIsDownAreNamedInTheLog(t *testing.T) {
+	r := newRig(t)
+	must(r.Pay(t.Context(), coins(shop, "1")))
+	var log bytes.Buffer
+	chain := r.openWith(func(settings *chains.Settings) {
+		withEther(settings)
+		settings.Log = slog.New(slog.NewTextHandler(&log, nil))
+	}, r.front(func(*front, call) *answer { return failure(502, -32603, "down") }), r.front(withoutTraces))
+	expect(t, r.catchUp(chain), "1.00#0")
+	if !strings.Contains(log.String(), "from=1 to=4") {
+		t.Errorf("the log says %q", &log)
+	}
+}
+
 func TestEtherCountsOnceOnAChainThatLogsIt(t *testing.T) {
 	r := newRig(t)
 	hash := must(r.Pay(t.Context(), coins(shop, "1")))
@@ -97,6 +111,8 @@ func TestOnlyAMissingMethodMakesAScanDoWithoutTraces(t *testing.T) {
 	for message, goesOn := range map[string]bool{
 		"debug_traceBlockByHash is not available on the Free tier": true,
 		"rpc method is not whitelisted":                            true,
+		"old data not available due to pruning":                    true,
+		"unknown method":                                           true,
 		"service not available":                                    false,
 		"execution timeout":                                        false,
 	} {

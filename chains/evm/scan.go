@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/ethereum/go-ethereum/common"
@@ -31,7 +32,7 @@ type scan struct {
 	limits limits
 	// withoutTraces accepts a node that cannot trace.
 	withoutTraces bool
-	// byReceipts reads a block whose logs are too many for eth_getLogs.
+	// byReceipts reads a block that eth_getLogs cannot: its logs are too many, or the node lacks the method.
 	byReceipts bool
 }
 
@@ -78,7 +79,7 @@ func (s *scan) run(ctx context.Context) (chains.Range, error) {
 		case s.askForLess(pieces[0], err, attempt):
 			continue
 		case pool.Throttled(err):
-			learnt.slowDown()
+			learnt.slowDown(pieces[0].blocks(), err)
 		case !isRejection(err):
 			learnt.fail(pieces[0].blocks(), err)
 		}
@@ -98,6 +99,8 @@ func (s *scan) askForLess(failed piece, err error, attempt int) bool {
 		addresses = 0
 	}
 	switch {
+	case hasCode(err, codeNoMethod) && strings.HasPrefix(err.Error(), "eth_getLogs") && !s.byReceipts:
+		s.byReceipts = true
 	case says(err, addressWords) && addresses > 0:
 		s.limits.limitAddresses(addresses / 2)
 	case !isTooWide(err) && !isRejection(err):

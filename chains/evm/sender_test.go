@@ -1,7 +1,10 @@
 package evm_test
 
 import (
+	"crypto/ecdsa"
+	"encoding/json"
 	"errors"
+	"fmt"
 	"math/big"
 	"strings"
 	"testing"
@@ -159,13 +162,18 @@ func TestOnlyADefiniteNoWithNothingSentIsARefusal(t *testing.T) {
 }
 
 func TestAReplacementCountsOnlyOnceItIsConfirmed(t *testing.T) {
-	for _, way := range []string{"by its bytes", "by its hash", "without old state"} {
+	for way, noState := range map[string]string{
+		"by its bytes": "", "by its hash": "",
+		"on a pruned geth":       "missing trie node 0x1",
+		"on a pruned Nethermind": "No state available for block 0x1",
+		"on a pruned Erigon":     "old data not available due to pruning",
+	} {
 		t.Run(way, func(t *testing.T) {
 			r, ctx := newRig(t), t.Context()
 			r.pay(stranger, "9")
 			chain := r.open(r.front(func(_ *front, c call) *answer {
-				if number, _ := c.block(); way == "without old state" && c.Method == "eth_getTransactionCount" && number < r.Head() {
-					return failure(0, -32000, "missing trie node 0x1")
+				if number, _ := c.block(); noState != "" && c.Method == "eth_getTransactionCount" && number < r.Head() {
+					return failure(0, -32000, noState)
 				}
 				return nil
 			}))
@@ -217,18 +225,24 @@ func TestALandedSendThatANodeCannotFindIsNeverCalledFailed(t *testing.T) {
 	}
 }
 
-func TestANonceTakenByADelegationKillsTheSend(t *testing.T) {
+func TestOnlyTheSendersOwnDelegationKillsTheSend(t *testing.T) {
 	r := newRig(t)
 	signed := r.sign(payment(shop, "1"), evmnode.Options{})
 	r.pay(stranger, "2")
-	chain := r.open(r.front(func(f *front, c call) *answer {
-		if c.Method != "eth_getBlockByNumber" {
-			return nil
+	for key, want := range map[*ecdsa.PrivateKey]string{
+		must(crypto.HexToECDSA(r.Key(r.Buyer())[2:])): "an account delegation (EIP-7702) used nonce 0 in block 4",
+		must(crypto.GenerateKey()):                    "",
+	} {
+		authorization := must(json.Marshal(must(types.SignSetCode(key, types.SetCodeAuthorization{}))))
+		chain := r.open(r.front(func(f *front, c call) *answer {
+			if c.Method != "eth_getBlockByNumber" {
+				return nil
+			}
+			delegation := fmt.Sprintf(`"from":%q,"authorizationList":[%s]`, stranger, authorization)
+			return result(strings.Replace(string(f.forward(c).Result), `"from":"`+strings.ToLower(string(r.Buyer()))+`"`, delegation, 1))
+		}))
+		if fate := must(chain.Trace(t.Context(), chains.Attempt{Hash: signed.Hash, Raw: signed.Raw, Confirmed: r.Head()})); fate.Dead != want {
+			t.Errorf("got %+v, want dead: %q", fate, want)
 		}
-		delegation := `"from":"` + string(stranger) + `","authorizationList":[{"nonce":"0x0"}]`
-		return result(strings.Replace(string(f.forward(c).Result), `"from":"`+strings.ToLower(string(r.Buyer()))+`"`, delegation, 1))
-	}))
-	if fate := must(chain.Trace(t.Context(), chains.Attempt{Hash: signed.Hash, Raw: signed.Raw, Confirmed: r.Head()})); !strings.Contains(fate.Dead, "nonce 0 in block 4") {
-		t.Errorf("got %+v", fate)
 	}
 }

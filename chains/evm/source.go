@@ -87,6 +87,10 @@ func (c *chain) lookUp(ctx context.Context, hash common.Hash) (seen sighting, er
 		err := callAll(ctx, node, calls...)
 		if body.Hash == hash && calls[0].Err == nil {
 			seen.body = &body
+		} else if r.TxHash == hash && calls[1].Err == nil && !c.readsBlocks() { // a receipt has all but the coin
+			body, err = transaction{Hash: hash}, nil
+		} else if lacksMethod(calls[0].Err) && errors.Is(calls[1].Err, chains.ErrUnknown) {
+			err = calls[1].Err
 		}
 		switch {
 		case err != nil:

@@ -43,11 +43,19 @@ func (q *quantity) UnmarshalJSON(text []byte) error {
 }
 
 type header struct {
-	Number     quantity      `json:"number"`
-	Hash       common.Hash   `json:"hash"`
-	ParentHash common.Hash   `json:"parentHash"`
-	Timestamp  quantity      `json:"timestamp"`
-	LogsBloom  hexutil.Bytes `json:"logsBloom"`
+	Number     quantity    `json:"number"`
+	Hash       common.Hash `json:"hash"`
+	ParentHash common.Hash `json:"parentHash"`
+	Timestamp  quantity    `json:"timestamp"`
+	HasLogs    bloom       `json:"logsBloom"`
+}
+
+// bloom is whether a bloom filter has any bit set. Some chains never set one.
+type bloom bool
+
+func (b *bloom) UnmarshalJSON(text []byte) error {
+	*b = bloom(bytes.ContainsAny(text, "123456789abcdefABCDEF"))
+	return nil
 }
 
 func (h header) block() chains.Block {
@@ -68,14 +76,13 @@ type fullBlock struct {
 }
 
 type transaction struct {
-	Hash           common.Hash     `json:"hash"`
-	From           common.Address  `json:"from"`
-	To             *common.Address `json:"to"`
-	Value          *hexutil.Big    `json:"value"`
-	Nonce          json.RawMessage `json:"nonce"`
-	Authorizations []struct {
-		Nonce json.RawMessage `json:"nonce"`
-	} `json:"authorizationList"`
+	Hash  common.Hash     `json:"hash"`
+	From  common.Address  `json:"from"`
+	To    *common.Address `json:"to"`
+	Value *hexutil.Big    `json:"value"`
+	Nonce json.RawMessage `json:"nonce"`
+	// Authorizations, like Nonce, are read only when they are needed.
+	Authorizations []json.RawMessage `json:"authorizationList"`
 }
 
 // nonceIn reads a nonce only when it is needed: some transaction types have
@@ -151,7 +158,7 @@ func transactionCall(hash common.Hash, into *transaction) *pool.Call {
 	return &pool.Call{Method: "eth_getTransactionByHash", Params: params{hash}, Result: into}
 }
 
-func logsCall(filter logFilter, into *[]logEntry) *pool.Call {
+func logsCall[Log logEntry | json.RawMessage](filter logFilter, into *[]Log) *pool.Call {
 	return &pool.Call{Method: "eth_getLogs", Params: params{filter}, Result: into}
 }
 

@@ -17,6 +17,8 @@ import (
 
 const (
 	maxBatch = 100
+	// smallBatch is what any budget allows, so that calls that check each other stay together.
+	smallBatch = 4
 	// batchMemory is how long a smaller batch size is kept: its cause may pass.
 	batchMemory = 10 * time.Minute
 )
@@ -107,6 +109,7 @@ func (n *Node) BatchThrough(ctx context.Context, calls []*Call, read Reader) err
 var (
 	errBatchRefused  = errors.New("the node refused the batch")
 	errBatchTooLarge = fmt.Errorf("%w for its size", errBatchRefused)
+	errNotBatchReply = errors.New("the reply to a batch is not JSON-RPC")
 )
 
 func isRejected(call *Call) bool { return errors.As(call.Err, new(*RPCError)) }
@@ -124,26 +127,48 @@ func (n *Node) batch(ctx context.Context, calls []*Call, read Reader) error {
 	for i, call := range calls {
 		requests[i] = request{"2.0", i, call.Method, call.Params}
 	}
-	reply, err := n.post(ctx, requests, len(calls), read)
-	if status, ok := errors.AsType[*StatusError](err); ok && !Throttled(err) {
-		switch {
-		case bytes.Contains(bytes.ToLower(status.Body), []byte("batch")):
-			return errBatchTooLarge
-		case status.Status/100 == 4 && status.Status != http.StatusUnauthorized:
+	answers, err := n.postBatch(ctx, requests, read)
+	if n.mayLackBatches(ctx, err) { // once may be chance
+		if answers, err = n.postBatch(ctx, requests, read); n.mayLackBatches(ctx, err) {
 			return errBatchRefused
 		}
 	}
 	if err != nil {
-		return fmt.Errorf("%s: %w", calls[0].Method, err)
-	}
-	answers, err := n.sortAnswers(reply, len(calls))
-	if err != nil {
 		return err
 	}
+	n.takesBatches.Store(true)
 	for i, call := range calls {
 		call.Err = n.settle(call.Method, answers[i], call.Result)
 	}
 	return nil
+}
+
+func (n *Node) postBatch(ctx context.Context, requests []request, read Reader) ([]response, error) {
+	reply, err := n.post(ctx, requests, len(requests), read)
+	if status, ok := errors.AsType[*StatusError](err); ok && !Throttled(err) {
+		switch {
+		case bytes.Contains(bytes.ToLower(status.Body), []byte("batch")):
+			return nil, errBatchTooLarge
+		case status.Status/100 == 4 && status.Status != http.StatusUnauthorized:
+			return nil, errBatchRefused
+		}
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", requests[0].Method, err)
+	}
+	return n.sortAnswers(reply, len(requests))
+}
+
+// mayLackBatches reports whether a node that has never answered a batch failed
+// as a server does that expects a single call: it crashed, or hung up.
+func (n *Node) mayLackBatches(ctx context.Context, err error) bool {
+	if err == nil || ctx.Err() != nil || n.takesBatches.Load() {
+		return false
+	}
+	if status, ok := errors.AsType[*StatusError](err); ok {
+		return status.Status == http.StatusInternalServerError || status.Status == http.StatusNotImplemented
+	}
+	return errors.Is(err, io.EOF) || errors.Is(err, errNotBatchReply)
 }
 
 // sortAnswers matches answers to calls by id: they may come in any order, in
@@ -154,7 +179,7 @@ func (n *Node) sortAnswers(reply []byte, count int) ([]response, error) {
 	}
 	var unsorted []response
 	if err := json.Unmarshal(reply, &unsorted); err != nil {
-		return nil, fmt.Errorf("the reply to a batch is not JSON-RPC: %w", err)
+		return nil, fmt.Errorf("%w: %w", errNotBatchReply, err)
 	}
 	answers, answered := make([]response, count), 0
 	for _, answer := range unsorted {
@@ -221,13 +246,18 @@ func (n *Node) settle(method string, answer response, result any) error {
 	return nil
 }
 
+// batchSize keeps within a second's budget too: a batch reaches the node all at once.
 func (n *Node) batchSize() int {
 	n.mu.Lock()
 	defer n.mu.Unlock()
+	size := maxBatch
 	if time.Now().Before(n.batchLimitUntil) {
-		return n.batchLimit
+		size = n.batchLimit
 	}
-	return maxBatch
+	if n.budget != nil {
+		size = min(size, max(n.budget.Burst(), smallBatch))
+	}
+	return size
 }
 
 func (n *Node) limitBatches(size int) {

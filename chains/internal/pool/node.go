@@ -33,7 +33,8 @@ type Node struct {
 	secrets *strings.Replacer
 	budget  *rate.Limiter
 
-	calls atomic.Uint64
+	calls        atomic.Uint64
+	takesBatches atomic.Bool
 
 	mu        sync.Mutex
 	verified  bool

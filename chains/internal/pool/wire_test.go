@@ -102,6 +102,36 @@ func TestABatchLimitInAnyFormIsLearnt(t *testing.T) {
 	}
 }
 
+func TestANodeThatCrashesOnABatchIsAskedCallByCall(t *testing.T) {
+	for _, crash := range []func(http.ResponseWriter){
+		func(w http.ResponseWriter) { http.Error(w, "TypeError", http.StatusInternalServerError) },
+		func(w http.ResponseWriter) { fmt.Fprint(w, "<html>") },
+		func(http.ResponseWriter) { panic(http.ErrAbortHandler) },
+	} {
+		var requests atomic.Int32
+		node := echo(t, &requests, func(w http.ResponseWriter, calls []request) bool {
+			if len(calls) > 1 {
+				crash(w)
+			}
+			return len(calls) > 1
+		})
+		expectEchoes(t, node, 3)
+		requests.Store(0)
+		if expectEchoes(t, node, 3); requests.Load() != 3 {
+			t.Errorf("the next three calls took %d requests", requests.Load())
+		}
+	}
+}
+
+func TestABatchHoldsNoMoreThanASecondsBudget(t *testing.T) {
+	var requests atomic.Int32
+	node := echo(t, &requests, func(http.ResponseWriter, []request) bool { return false })
+	node = newNode(0, node.url, 50)
+	if expectEchoes(t, node, 52); requests.Load() != 2 {
+		t.Errorf("52 calls at 50 a second took %d requests", requests.Load())
+	}
+}
+
 func TestOneBadCallDoesNotCostANodeItsBatches(t *testing.T) {
 	var requests atomic.Int32
 	node := echo(t, &requests, func(w http.ResponseWriter, calls []request) bool {
