@@ -1,3 +1,12 @@
 package daemon
 
-func (d *Daemon) routeWeb() {}
+import (
+	"github.com/tollbell/tollbell/internal/web"
+	"github.com/tollbell/tollbell/internal/web/pay"
+)
+
+func (d *Daemon) routeWeb() {
+	site := web.Site{Store: d.Store, Ledger: d.Ledger, Log: d.log, PublicURL: d.Config.PublicURL}
+	web.MountAssets(d.mux)
+	pay.Mount(d.mux, site, d.options.Pay)
+}
