@@ -23,6 +23,9 @@ type Send struct {
 	Description  *string      `json:"description"`
 	Confirmation chains.Level `json:"confirmation,omitempty"`
 	PayoutID     string       `json:"payoutId,omitempty"`
+	RequestID    string       `json:"requestId,omitempty"`
+	// Transfers are all that it made, or was meant to. The first is repeated above.
+	Transfers []SentTransfer `json:"transfers,omitempty"`
 
 	// The rest is for send.failed. Final is false if the bytes could still land:
 	// reuse Nonce for the next try.
@@ -30,6 +33,14 @@ type Send struct {
 	FailureDetail string `json:"failureDetail,omitempty"`
 	Final         *bool  `json:"final,omitempty"`
 	Nonce         string `json:"nonce,omitempty"`
+}
+
+// SentTransfer is one transfer of a send.
+type SentTransfer struct {
+	From   chains.Address `json:"from"`
+	To     chains.Address `json:"to"`
+	Amount chains.Amount  `json:"amount"`
+	Token  string         `json:"token"`
 }
 
 // Payout is the state of a payout.
@@ -46,6 +57,8 @@ type Payout struct {
 	SendID        *string        `json:"sendId"`
 	TxHash        *chains.TxHash `json:"txHash"`
 	FailureReason string         `json:"failureReason,omitempty"`
+	// Final is as in Send.
+	Final *bool `json:"final,omitempty"`
 }
 
 // Request is the state of a request for approval.
@@ -60,6 +73,8 @@ type Request struct {
 	DecisionReason *string         `json:"decisionReason"`
 	CreatedAt      time.Time       `json:"createdAt"`
 	DecidedAt      *time.Time      `json:"decidedAt"`
+	// SendID is set if a send waits for it. Otherwise Params is only the asker's word.
+	SendID string `json:"sendId,omitempty"`
 	// TxHash is set when the action was carried out on chain.
 	TxHash chains.TxHash `json:"txHash,omitempty"`
 }

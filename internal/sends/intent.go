@@ -17,6 +17,11 @@ func (s *Send) Awaits(t checkout.Transfer) bool {
 	return fromOurs && later && meant.Fits(TransferOf(t.Transfer, t.Currency))
 }
 
+// Leads reports whether every transfer that could fulfil another intent could fulfil this one.
+func (s *Send) Leads(other Send) bool {
+	return s.Merchant == other.Merchant && s.Pursuit.Since <= other.Pursuit.Since && s.First().From == other.First().From && s.First().Fits(other.First())
+}
+
 // FirstInLine picks, from intents in order of age, the one that gets a transfer:
 // the oldest that is authorized, or else the oldest. It returns nil for none.
 func FirstInLine(intents []Send, t checkout.Transfer) (first *Send) {

@@ -94,6 +94,8 @@ type Pursuit struct {
 	Nonce  string         `json:"nonce,omitempty"`
 	// Opaque says that Raw may do more than Expected.
 	Opaque bool `json:"opaque,omitempty"`
+	// Weighed says that the approval limits were applied to it before it went out.
+	Weighed bool `json:"weighed,omitempty"`
 
 	// Since is the chain's head when the send was made.
 	Since           uint64          `json:"since"`

@@ -41,6 +41,7 @@ const (
 	unapprovedWatch = 7 * 24 * time.Hour
 	// The wait between looks is a tenth of a send's age, within these bounds.
 	shortestWait  = 500 * time.Millisecond
+	longestMined  = 15 * time.Second
 	longestWait   = 10 * time.Minute
 	longestFailed = 24 * time.Hour
 )
@@ -62,6 +63,11 @@ func (s *Send) Postpone(now time.Time) {
 	default:
 		s.NextAt = now.Add(min(max(age/10, shortestWait), longest))
 	}
+}
+
+// AwaitConfirmation postpones a send that is in a block, by less than a long wait for that block would.
+func (s *Send) AwaitConfirmation(now time.Time) {
+	s.NextAt = now.Add(min(max(now.Sub(s.Pursuit.ActiveAt)/10, shortestWait), longestMined))
 }
 
 // Stuck reports whether it has waited for a block so long that a person should look.
