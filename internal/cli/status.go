@@ -3,8 +3,6 @@ package cli
 import (
 	"cmp"
 	"fmt"
-	"io"
-	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -58,28 +56,4 @@ func scanState(at cursor.Cursor) string {
 		return "catching up"
 	}
 	return "following the head"
-}
-
-// table is aligned columns. With no rows, it prints nothing.
-type table struct {
-	out    io.Writer
-	header string
-	rows   []string
-}
-
-func newTable(out io.Writer, header string) *table { return &table{out: out, header: header} }
-
-func (t *table) row(format string, cells ...any) {
-	t.rows = append(t.rows, fmt.Sprintf(format, cells...))
-}
-
-func (t *table) print() error {
-	if len(t.rows) == 0 {
-		return nil
-	}
-	columns := tabwriter.NewWriter(t.out, 0, 0, 2, ' ', 0)
-	for _, line := range append([]string{t.header}, t.rows...) {
-		fmt.Fprintln(columns, line)
-	}
-	return columns.Flush()
 }
