@@ -50,26 +50,39 @@ func newSubmission(n network, raw []byte, list *agorapb.InvoiceList, from user) 
 // submit returns a transaction once it is no longer store.KinSending. One that
 // a node has had is not put to the app again, which would call it already paid.
 func (g *Gateway) submit(ctx context.Context, s submission) (store.KinTransaction, error) {
-	stored, err := g.store.KinTransaction(ctx, s.network.key(s.digest))
-	switch {
-	case errors.Is(err, fault.NotFound), err == nil && stored.Status == store.KinUnsent:
-	case err != nil:
-		return stored, err
-	default:
-		return g.await(ctx, stored, hasVerdict)
-	}
-	if s.transaction, err = g.approve(ctx, s); err != nil {
-		return stored, err
-	}
-	stored, claimed, err := g.claim(ctx, s)
-	if err == nil && claimed {
-		// The verdict is wanted even if the client leaves.
-		stored, err = g.attempt(context.WithoutCancel(ctx), s.network, stored, s.network.send)
+	stored, sent, err := g.sent(ctx, s)
+	if err == nil && !sent {
+		var approved transaction
+		if approved, err = g.approve(ctx, s); err == nil {
+			s.transaction = approved
+			stored, err = g.dispatch(ctx, s)
+		} else if twin, sent, _ := g.sent(ctx, s); sent { // while the app was deciding
+			stored, err = twin, nil
+		}
 	}
 	if err != nil {
 		return stored, err
 	}
 	return g.await(ctx, stored, hasVerdict)
+}
+
+// sent reads a submission, and reports whether a node has had it and not refused it.
+func (g *Gateway) sent(ctx context.Context, s submission) (store.KinTransaction, bool, error) {
+	stored, err := g.store.KinTransaction(ctx, s.network.key(s.digest))
+	if errors.Is(err, fault.NotFound) {
+		return stored, false, nil
+	}
+	return stored, err == nil && stored.Status != store.KinUnsent, err
+}
+
+// dispatch sends an approved submission, unless someone else just has.
+func (g *Gateway) dispatch(ctx context.Context, s submission) (store.KinTransaction, error) {
+	stored, claimed, err := g.claim(ctx, s)
+	if err != nil || !claimed {
+		return stored, err
+	}
+	// The verdict is wanted even if the client leaves.
+	return g.attempt(context.WithoutCancel(ctx), s.network, stored, s.network.send)
 }
 
 func hasVerdict(status store.KinStatus) bool { return status != store.KinSending }
