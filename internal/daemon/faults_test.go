@@ -97,7 +97,7 @@ func TestATroubledNodeIsLeftForTheNextOnEveryKindOfChain(t *testing.T) {
 		name   string
 		answer trouble
 		nodes  []local.Chain
-	}{{"hung", hangs, nodes}, {"dead", hangsUp, nodes}, {"throttling", throttles, nodes}, {"cut off", cutsOff, nodes}, {"endless", neverEnds, nodes[:1]}} {
+	}{{"hung", hangs, nodes}, {"dead", hangsUp, nodes}, {"throttling", throttles, nodes}, {"cut off", cutsOff, nodes}, {"endless", floodsOnce(), nodes[:1]}} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
 			var fronts []*front

@@ -85,10 +85,17 @@ func cutsOff(w http.ResponseWriter, r *http.Request, node http.Handler) {
 	_, _ = w.Write(whole.Body.Bytes()[:whole.Body.Len()/2])
 }
 
-func neverEnds(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
-	filler := bytes.Repeat([]byte("0"), 1<<20)
-	for _, err := io.WriteString(w, `{"jsonrpc":"2.0","id":1,"result":"`); err == nil; {
-		_, err = w.Write(filler)
+// floodsOnce gives one reply that never ends, and is dead from then on.
+func floodsOnce() trouble {
+	var flooded atomic.Bool
+	return func(w http.ResponseWriter, r *http.Request, node http.Handler) {
+		if flooded.Swap(true) {
+			hangsUp(w, r, node)
+		}
+		filler := bytes.Repeat([]byte("0"), 1<<20)
+		for _, err := io.WriteString(w, `{"jsonrpc":"2.0","id":1,"result":"`); err == nil; {
+			_, err = w.Write(filler)
+		}
 	}
 }
 

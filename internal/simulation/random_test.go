@@ -80,6 +80,7 @@ func simulate(t *testing.T, database string, seed uint64, counts map[string]int)
 
 // storm has people act while everything around them fails.
 func (w *world) storm() {
+	w.tick(1, time.Second) // what is paid before the first run is not looked for
 	for len(w.payments) < paymentsPerSeed {
 		time.Sleep(time.Duration(200+w.random.IntN(2000)) * time.Millisecond)
 		for range w.random.IntN(8) {
@@ -104,9 +105,6 @@ func (w *world) changeWeather(s *site) {
 	often := func() int { return pick(w, []int{0, 0, 10, 40}) }
 	s.faults = faults{failing: often() / 2, lagging: often() / 2, forked: often(), racing: often() / 4, forgetful: 2 * often(), short: 2 * often()}
 	at := must(w.db.Cursor(w.Context(), s.chain.Network))
-	if !at.Started {
-		return
-	}
 	w.rescanGaps(s)
 	// Nothing can tell of a reorg whose every block was pruned unseen.
 	if at.Scanned.Hash == s.blocks[at.Scanned.Number].Hash && at.Kept.Hash == "" && w.chance(15) {
@@ -120,7 +118,8 @@ func (w *world) outage(s *site) {
 		w.act()
 		s.mine(2)
 	}
-	if s.mine(70); w.chance(60) {
+	s.mine(70)
+	if time.Sleep(indexDelay); w.chance(60) {
 		s.faults.pruned, s.faults.headless = s.head().Number-40, w.chance(50)
 	}
 }
