@@ -71,11 +71,14 @@ func TestBinaryMemosAgreeWithTheSDK(t *testing.T) {
 	}
 }
 
-// The other fields' types leave no room for a value that does not fit.
-func TestAVersionOrTypeThatDoesNotFitIsRefused(t *testing.T) {
-	for _, memo := range []kin.Memo{{Version: 8}, {Type: 32}} {
-		if _, err := memo.Encode(); err == nil {
-			t.Errorf("%+v is encoded", memo)
+func TestWhatDoesNotFitAMemoIsRefusedByItsTypeOrByEncode(t *testing.T) {
+	for _, vector := range vectors[json.RawMessage](t, "memos_unencodable") {
+		var fields memoFields
+		if json.Unmarshal(vector, &fields) != nil || len(fields.ForeignKey) > 2*len(kin.Memo{}.ForeignKey) {
+			continue
+		}
+		if _, err := fields.memo().Encode(); err == nil {
+			t.Errorf("%s is encoded", vector)
 		}
 	}
 }
