@@ -19,6 +19,9 @@ type vendorProblem struct {
 	Code    string `json:"code"`
 }
 
+// fieldCodes are xSynesis's codes for a field of the wrong type.
+var fieldCodes = map[string]string{"body.url": "INVALID_URL", "body.events": "INVALID_EVENTS"}
+
 func codedProblem(code, detail string) error {
 	return &vendorProblem{ErrorModel: huma.ErrorModel{Status: http.StatusBadRequest, Detail: detail}, Code: code}
 }
@@ -76,6 +79,8 @@ func (h *heldProblem) release() {
 	for _, detail := range problem.Errors {
 		detail.Value = nil // it may be the whole body, secret and all
 		problem.Message += "; " + detail.Location + ": " + detail.Message
+		field, _, _ := strings.Cut(detail.Location, "[")
+		problem.Code = cmp.Or(problem.Code, fieldCodes[field])
 	}
 	problem.Code = cmp.Or(problem.Code, strings.ToUpper(strings.ReplaceAll(problem.Title, " ", "_")))
 	h.ResponseWriter.WriteHeader(problem.Status)

@@ -2,6 +2,7 @@ package api
 
 import (
 	"cmp"
+	"encoding/json"
 	"fmt"
 	"time"
 
@@ -17,25 +18,40 @@ type WebhookSettings struct {
 	Active   *bool `json:"active,omitempty" doc:"The same as enabled"`
 	IsActive *bool `json:"is_active,omitempty" doc:"The same as enabled"`
 
-	Retry                *[]webhookWait `json:"retry,omitempty" doc:"The waits between attempts; [] for one attempt only"`
-	Timeout              *webhookWait   `json:"timeout,omitempty"`
-	MaxConcurrent        *int           `json:"maxConcurrent,omitempty" doc:"The most attempts at once; default 8"`
-	RateLimit            *float64       `json:"rateLimit,omitempty" doc:"Attempts a second; 0 for no limit"`
-	LegacySecretHeaders  *bool          `json:"legacySecretHeaders,omitempty" doc:"x402layer: also send the secret itself"`
-	TimestampedSignature *bool          `json:"timestampedSignature,omitempty" doc:"x402layer: sign as t=…,v1=…"`
+	Retry                webhookSchedule `json:"retry,omitzero" required:"false" doc:"The waits between attempts; [] for one attempt only; null for the format's own"`
+	Timeout              *webhookWait    `json:"timeout,omitempty"`
+	MaxConcurrent        *int            `json:"maxConcurrent,omitempty" doc:"The most attempts at once; default 8"`
+	RateLimit            *float64        `json:"rateLimit,omitempty" doc:"Attempts a second; 0 for no limit"`
+	LegacySecretHeaders  *bool           `json:"legacySecretHeaders,omitempty" doc:"x402layer: also send the secret itself"`
+	TimestampedSignature *bool           `json:"timestampedSignature,omitempty" doc:"x402layer: sign as t=…,v1=…"`
 }
 
 func (s WebhookSettings) enabled() *bool { return cmp.Or(s.Enabled, s.Active, s.IsActive) }
 
 func (s WebhookSettings) apply(options *delivery.Options) {
-	if s.Retry != nil {
-		options.Retry = convertWaits[time.Duration](*s.Retry)
+	if s.Retry.given {
+		options.Retry = convertWaits[time.Duration](s.Retry.waits)
 	}
 	options.Timeout = *cmp.Or((*time.Duration)(s.Timeout), &options.Timeout)
 	options.MaxConcurrent = *cmp.Or(s.MaxConcurrent, &options.MaxConcurrent)
 	options.RateLimit = *cmp.Or(s.RateLimit, &options.RateLimit)
 	options.LegacySecretHeaders = *cmp.Or(s.LegacySecretHeaders, &options.LegacySecretHeaders)
 	options.TimestampedSignature = *cmp.Or(s.TimestampedSignature, &options.TimestampedSignature)
+}
+
+// webhookSchedule tells a null list of waits from one that was left out.
+type webhookSchedule struct {
+	given bool
+	waits []webhookWait
+}
+
+func (s *webhookSchedule) UnmarshalJSON(text []byte) error {
+	s.given = true
+	return json.Unmarshal(text, &s.waits)
+}
+
+func (webhookSchedule) Schema(registry huma.Registry) *huma.Schema {
+	return &huma.Schema{Type: huma.TypeArray, Items: webhookWait(0).Schema(registry), Nullable: true}
 }
 
 // webhookWait is a length of time, such as "5m".
@@ -109,22 +125,11 @@ type webhookWithSecret struct {
 	Secret        string `json:"secret,omitempty"`
 	SigningSecret string `json:"signing_secret,omitempty" doc:"The same as secret"`
 	Success       bool   `json:"success"`
+	Message       string `json:"message,omitempty" doc:"At creation"`
 }
 
 type webhookList struct {
 	Items      []Webhook          `json:"items" nullable:"false"`
 	NextCursor *string            `json:"nextCursor"`
 	Webhooks   []agentGateWebhook `json:"webhooks" nullable:"false" doc:"The same page, as AgentGate lists it"`
-}
-
-type agentGateWebhook struct {
-	ID        delivery.EndpointID `json:"id"`
-	URL       string              `json:"url"`
-	Events    []string            `json:"events" nullable:"false"`
-	Enabled   bool                `json:"enabled"`
-	CreatedAt int64               `json:"createdAt" doc:"Unix milliseconds"`
-}
-
-func showAgentGateWebhook(e delivery.Endpoint) agentGateWebhook {
-	return agentGateWebhook{e.ID, e.URL, append([]string{}, e.Events...), e.Enabled(), e.CreatedAt.UnixMilli()}
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/tollbell/tollbell/internal/delivery"
 	"github.com/tollbell/tollbell/internal/merchant"
+	"github.com/tollbell/tollbell/internal/store"
 	"github.com/tollbell/tollbell/internal/webhooks"
 )
 
@@ -24,6 +25,7 @@ func (a *API) AddWebhooks(registry *webhooks.Registry) {
 	a.withVendorErrors(func() {
 		handle(a, webhookRoute(http.MethodPost, "/api/webhooks", "Create a webhook", http.StatusCreated), w.create)
 		handle(a, webhookRoute(http.MethodGet, "/api/webhooks", "List webhooks", 0), w.list)
+		handle(a, webhookRoute(http.MethodGet, "/api/webhooks/stats", "Count deliveries as AgentGate does", 0), w.stats)
 		handle(a, webhookRoute(http.MethodGet, "/api/webhooks/{id}", "Get a webhook", 0), w.get)
 		handle(a, webhookRoute(http.MethodPatch, "/api/webhooks/{id}", "Change a webhook", 0), w.update)
 		handle(a, webhookRoute(http.MethodDelete, "/api/webhooks/{id}", "Delete a webhook", 0), w.delete)
@@ -52,7 +54,11 @@ func (w webhookRoutes) create(ctx context.Context, in *creation[newWebhook]) (we
 	spec := webhooks.Spec{URL: in.Body.URL, Format: in.Body.Format, Secret: in.Body.Secret, Events: in.Body.Events}
 	spec.Paused = in.Body.enabled() != nil && !*in.Body.enabled()
 	in.Body.apply(&spec.Options)
-	return w.withSecret(createWebhook(ctx, w, in, webhooks.NewID(), spec))
+	shown, err := w.withSecret(createWebhook(ctx, w, in, webhooks.NewID(), spec))
+	if shown.Message = "Check each request's signature with this secret."; !shown.Signed {
+		shown.Message = "With no secret, requests are unsigned: rotate to get one."
+	}
+	return shown, err
 }
 
 func createWebhook[Body any](ctx context.Context, w webhookRoutes, in *creation[Body], fresh delivery.EndpointID, spec webhooks.Spec) (delivery.Endpoint, error) {
@@ -76,6 +82,16 @@ func (w webhookRoutes) list(ctx context.Context, in *struct{ Paging }) (webhookL
 	page, err := w.store.Endpoints(ctx, caller(ctx).Merchant, in.page())
 	shown := listOf(page, showWebhook)
 	return webhookList{shown.Items, shown.NextCursor, listOf(page, showAgentGateWebhook).Items}, err
+}
+
+// all reads every one of the caller's endpoints, for the vendors' routes that have no pages.
+func (w webhookRoutes) all(ctx context.Context) (all []delivery.Endpoint, err error) {
+	for page := (store.Page{Limit: store.MaxLimit}); ; {
+		stored, err := w.store.Endpoints(ctx, caller(ctx).Merchant, page)
+		if all, page.Cursor = append(all, stored.Items...), stored.Next; err != nil || page.Cursor == "" {
+			return all, err
+		}
+	}
 }
 
 func (w webhookRoutes) get(ctx context.Context, in *byID) (Webhook, error) {

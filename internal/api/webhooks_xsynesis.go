@@ -12,7 +12,6 @@ import (
 	"github.com/tollbell/tollbell/internal/events"
 	"github.com/tollbell/tollbell/internal/format"
 	"github.com/tollbell/tollbell/internal/ids"
-	"github.com/tollbell/tollbell/internal/store"
 	"github.com/tollbell/tollbell/internal/webhooks"
 )
 
@@ -71,17 +70,13 @@ func (w webhookRoutes) listSubscriptions(ctx context.Context, in *struct {
 	Active string `query:"active" enum:"true,false"`
 }) ([]xSynesisSubscription, error) {
 	shown := []xSynesisSubscription{}
-	for page := (store.Page{Limit: store.MaxLimit}); ; {
-		stored, err := w.store.Endpoints(ctx, caller(ctx).Merchant, page)
-		for _, endpoint := range stored.Items {
-			if endpoint.Format == format.XSynesis.Name && (in.Active == "" || in.Active == strconv.FormatBool(endpoint.Enabled())) {
-				shown = append(shown, showSubscription(endpoint))
-			}
-		}
-		if page.Cursor = stored.Next; err != nil || page.Cursor == "" {
-			return shown, err
+	endpoints, err := w.all(ctx)
+	for _, endpoint := range endpoints {
+		if endpoint.Format == format.XSynesis.Name && (in.Active == "" || in.Active == strconv.FormatBool(endpoint.Enabled())) {
+			shown = append(shown, showSubscription(endpoint))
 		}
 	}
+	return shown, err
 }
 
 type xSynesisUnregistration struct {

@@ -43,7 +43,7 @@ func TestSignaturesMatchKnownVectors(t *testing.T) {
 }
 
 func TestAStandardSecretThatIsNotBase64IsItsOwnKey(t *testing.T) {
-	for secret, want := range map[string]string{"whsec_YWJj": "abc", "YWJj": "abc", "my secret": "my secret", "whsec_a-b": "whsec_a-b", "whsec_": "whsec_"} {
+	for secret, want := range map[string]string{"whsec_YWJj": "abc", "YWJj": "abc", "whsec_YWI": "ab", "YWI": "YWI", "my secret": "my secret", "whsec_a-b": "whsec_a-b", "whsec_": "whsec_"} {
 		if got := string(standardKey(secret)); got != want {
 			t.Errorf("%q has the key %q", secret, got)
 		}

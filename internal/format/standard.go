@@ -48,10 +48,15 @@ func signStandard(header http.Header, message Message, body []byte) {
 	header["webhook-signature"] = []string{strings.Join(signatures, " ")}
 }
 
-// standardKey reads a secret as the reference libraries do. One that they would
-// refuse, not being base64, is its own bytes.
+// standardKey reads a secret as the reference libraries do, some of which need
+// no padding. One that they would refuse, not being base64, is its own bytes.
 func standardKey(secret string) []byte {
-	if key, err := base64.StdEncoding.DecodeString(strings.TrimPrefix(secret, "whsec_")); err == nil && len(key) > 0 {
+	digits, prefixed := strings.CutPrefix(secret, "whsec_")
+	encoding := base64.StdEncoding
+	if prefixed && len(digits)%4 != 0 {
+		encoding = base64.RawStdEncoding
+	}
+	if key, err := encoding.DecodeString(digits); err == nil && len(key) > 0 {
 		return key
 	}
 	return []byte(secret)

@@ -14,6 +14,8 @@ import (
 
 const (
 	minKeyLength = 16
+	// keySeparator is a word, since any one character could be part of a key.
+	keySeparator = " also:"
 	plainPrefix  = "plain:"
 	sealedPrefix = "aes256gcm:"
 )
@@ -24,14 +26,28 @@ var ErrWrongKey = errors.New("the secret was encrypted with another key: restore
 // Sealed is a secret as it is stored. No secret is the empty string.
 type Sealed string
 
-// Sealer seals and opens secrets. With no key, it stores them readable.
-type Sealer struct{ cipher cipher.AEAD }
+// Sealer seals secrets with its first key, and opens them with any. With no
+// key, it stores them readable.
+type Sealer struct{ ciphers []cipher.AEAD }
 
-// New returns a Sealer for a random key, which may be empty.
-func New(key string) (*Sealer, error) {
-	if key == "" {
-		return &Sealer{}, nil
+// New returns a Sealer for a random key, which may be empty. Keys that only open
+// may follow it: "NEW also:OLD".
+func New(keys string) (*Sealer, error) {
+	sealer := &Sealer{}
+	if keys == "" {
+		return sealer, nil
 	}
+	for key := range strings.SplitSeq(keys, keySeparator) {
+		aead, err := newCipher(key)
+		if err != nil {
+			return nil, err
+		}
+		sealer.ciphers = append(sealer.ciphers, aead)
+	}
+	return sealer, nil
+}
+
+func newCipher(key string) (cipher.AEAD, error) {
 	if len(key) < minKeyLength {
 		return nil, fmt.Errorf("the encryption key is shorter than %d characters: make one with \"openssl rand -base64 32\"", minKeyLength)
 	}
@@ -43,8 +59,7 @@ func New(key string) (*Sealer, error) {
 	if err != nil {
 		return nil, err
 	}
-	aead, err := cipher.NewGCMWithRandomNonce(block)
-	return &Sealer{aead}, err
+	return cipher.NewGCMWithRandomNonce(block)
 }
 
 // Seal returns what to store for a secret.
@@ -52,32 +67,39 @@ func (s *Sealer) Seal(secret string) Sealed {
 	switch {
 	case secret == "":
 		return ""
-	case s.cipher == nil:
+	case len(s.ciphers) == 0:
 		return Sealed(plainPrefix + secret)
 	}
-	return Sealed(sealedPrefix + base64.StdEncoding.EncodeToString(s.cipher.Seal(nil, nil, []byte(secret), nil)))
+	return Sealed(sealedPrefix + base64.StdEncoding.EncodeToString(s.ciphers[0].Seal(nil, nil, []byte(secret), nil)))
 }
 
 // Open returns a stored secret, or ErrWrongKey.
 func (s *Sealer) Open(stored Sealed) (string, error) {
-	if secret, isPlain := strings.CutPrefix(string(stored), plainPrefix); isPlain || stored == "" {
-		return secret, nil
-	}
-	box, err := base64.StdEncoding.DecodeString(strings.TrimPrefix(string(stored), sealedPrefix))
-	if err != nil || s.cipher == nil {
-		return "", ErrWrongKey
-	}
-	secret, err := s.cipher.Open(nil, nil, box, nil)
-	if err != nil {
-		return "", ErrWrongKey
-	}
-	return string(secret), nil
+	secret, _, err := s.open(stored)
+	return secret, err
 }
 
-// Upgrade encrypts a secret that was stored before there was a key, and
-// returns any other unchanged.
+// open also reports whether the secret is sealed with the first key.
+func (s *Sealer) open(stored Sealed) (secret string, current bool, err error) {
+	if secret, isPlain := strings.CutPrefix(string(stored), plainPrefix); isPlain || stored == "" {
+		return secret, false, nil
+	}
+	box, err := base64.StdEncoding.DecodeString(strings.TrimPrefix(string(stored), sealedPrefix))
+	if err != nil {
+		return "", false, ErrWrongKey
+	}
+	for i, aead := range s.ciphers {
+		if secret, err := aead.Open(nil, nil, box, nil); err == nil {
+			return string(secret), i == 0, nil
+		}
+	}
+	return "", false, ErrWrongKey
+}
+
+// Upgrade seals again a secret that was stored with an earlier key, or before
+// there was one. It returns any other unchanged.
 func (s *Sealer) Upgrade(stored Sealed) Sealed {
-	if secret, isPlain := strings.CutPrefix(string(stored), plainPrefix); isPlain {
+	if secret, current, err := s.open(stored); err == nil && !current {
 		return s.Seal(secret)
 	}
 	return stored

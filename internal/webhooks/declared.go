@@ -21,7 +21,7 @@ import (
 //
 // An endpoint is known by its merchant, URL and format. One that the file no
 // longer declares is switched off with its queue, and handed over to the API.
-// Secrets that were stored before there was an encryption key are encrypted.
+// Stored secrets are brought under the present encryption key.
 func (r *Registry) Declare(ctx context.Context, tx *store.Tx, declared map[merchant.ID][]Spec) error {
 	owners := slices.Sorted(maps.Keys(declared))
 	if err := tx.LockMerchants(ctx, owners...); err != nil {

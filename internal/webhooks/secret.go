@@ -62,9 +62,15 @@ func (r *Registry) rotate(endpoint *delivery.Endpoint, wire *format.Format, rota
 	if err := checkSecret(rotation.Secret); err != nil {
 		return err
 	}
+	// A request that is repeated must not push out the secret that the receiver still has.
+	current, _ := r.Sealer.Open(endpoint.Secret) // one that cannot be read is replaced
+	repeated := rotation.Secret != "" && rotation.Secret == current
+	if repeated && rotation.KeepOld == nil {
+		return nil
+	}
 	now := time.Now().UTC().Truncate(time.Microsecond)
 	// A secret whose turn has not come is one that the receiver may never have had.
-	if wire.Overlaps || !now.Before(endpoint.OldSecretUntil) {
+	if wire.Overlaps && !repeated || !now.Before(endpoint.OldSecretUntil) {
 		endpoint.OldSecret = endpoint.Secret
 	}
 	endpoint.Secret, endpoint.OldSecretUntil = r.Sealer.Seal(cmp.Or(rotation.Secret, newSecret())), now.Add(keep)
@@ -88,7 +94,7 @@ func (r *Registry) Reveal(endpoint delivery.Endpoint) (string, error) {
 	return secret, nil
 }
 
-// sealStored encrypts the secrets that were stored before there was a key.
+// sealStored brings every stored secret under the present encryption key.
 func (r *Registry) sealStored(ctx context.Context, tx *store.Tx, all []delivery.Endpoint) error {
 	for _, seen := range all {
 		if r.Sealer.Upgrade(seen.Secret) == seen.Secret && r.Sealer.Upgrade(seen.OldSecret) == seen.OldSecret {

@@ -76,12 +76,20 @@ func (s signature) check(body []byte, secrets []string) error {
 	return nil
 }
 
-func (s signature) matches(body []byte, secret string) bool {
-	key := []byte(secret)
-	if decoded, err := base64.StdEncoding.DecodeString(strings.TrimPrefix(secret, "whsec_")); s.format == "standard" && err == nil && len(decoded) > 0 {
-		key = decoded
+// key is the secret's own bytes, unless the format is standard and they are base64.
+func (s signature) key(secret string) []byte {
+	digits, prefixed := strings.CutPrefix(secret, "whsec_")
+	if prefixed && !strings.HasSuffix(digits, "=") {
+		digits += strings.Repeat("=", (4-len(digits)%4)%4)
 	}
-	mac := hmac.New(sha256.New, key)
+	if decoded, err := base64.StdEncoding.DecodeString(digits); s.format == "standard" && err == nil && len(decoded) > 0 {
+		return decoded
+	}
+	return []byte(secret)
+}
+
+func (s signature) matches(body []byte, secret string) bool {
+	mac := hmac.New(sha256.New, s.key(secret))
 	if s.timed {
 		mac.Write([]byte(s.id + s.timestamp + "."))
 	}
