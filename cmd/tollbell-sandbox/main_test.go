@@ -45,7 +45,7 @@ func TestOneRoundPaysOnEveryChainAndLogsNothing(t *testing.T) {
 	if err != nil || logged.Len() > 0 {
 		t.Fatalf("it ended with %v, and logged %q", err, &logged)
 	}
-	for _, want := range []string{"no money is real", `"networkName": "base"`, `"livemode": false`, "Solana (local)", "Stellar (local)", "Kin (local)"} {
+	for _, want := range []string{"no money is real", `"networkName": "base"`, `"livemode": false`, "Solana (local)", "Stellar (local)", "Kin (local)", `{"title":"A brass bell","amount":2500000,"sku":"`} {
 		if !strings.Contains(string(printed), want) {
 			t.Errorf("%q is not in:\n%s", want, printed)
 		}

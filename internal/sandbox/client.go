@@ -20,7 +20,7 @@ func call[Reply any](ctx context.Context, client apiClient, method, path, body s
 	}
 	request.Header.Set("Authorization", "Bearer "+client.key)
 	request.Header.Set("Content-Type", "application/json")
-	// The default transport would send a request for 0.0.0.0 to $HTTP_PROXY.
+	// Unlike the default transport, this uses no proxy and leaves nothing open.
 	response, err := (&http.Transport{DisableKeepAlives: true}).RoundTrip(request)
 	if err != nil {
 		return reply, err

@@ -23,8 +23,12 @@ const (
 
 // configure reads a file such as a user would write, and then applies the flags.
 func (s *sandbox) configure(folder string, log *slog.Logger) (config.Config, error) {
+	listen, err := chooseAddress(s.options.Listen, usualAddress)
+	if err != nil {
+		return config.Config{}, err
+	}
 	noEnvironment := func(string) (string, bool) { return "", false }
-	settings, err := config.Parse("the sandbox's configuration", []byte(s.configText()), noEnvironment, daemon.Kinds(), log)
+	settings, err := config.Parse("the sandbox's configuration", []byte(s.configText(listen)), noEnvironment, daemon.Kinds(), log)
 	if err != nil {
 		return settings, err
 	}
@@ -32,9 +36,6 @@ func (s *sandbox) configure(folder string, log *slog.Logger) (config.Config, err
 		chain.NetworkName, chain.Title, chain.Testnet, chain.Explorer = chain.Name, s.nodes.all[i].title, true, ""
 	}
 	settings.Database = cmp.Or(s.options.Database, filepath.Join(folder, "tollbell.db"))
-	if settings.Listen, err = chooseAddress(s.options.Listen, usualAddress); err != nil {
-		return settings, err
-	}
 	if s.options.Webhook != "" {
 		if s.options.Secret == "" {
 			s.options.Secret = newWebhookSecret()
@@ -50,9 +51,9 @@ func (s *sandbox) configure(folder string, log *slog.Logger) (config.Config, err
 	return settings, nil
 }
 
-func (s *sandbox) configText() string {
+func (s *sandbox) configText(listen string) string {
 	var text strings.Builder
-	fmt.Fprintf(&text, "listen = %q\n[delivery]\nallow_networks = [\"127.0.0.0/8\", \"::1/128\"]\n", freeAddress)
+	fmt.Fprintf(&text, "listen = %q\n[delivery]\nallow_networks = [\"127.0.0.0/8\", \"::1/128\"]\n", listen)
 	for _, node := range s.nodes.all {
 		text.WriteString(local.Config(node, fmt.Sprintf("confirm = %q\nblock_time = %q\npoll = \"200ms\"\nsecond_look = \"1s\"", node.confirm, blockTime)))
 	}
@@ -60,7 +61,9 @@ func (s *sandbox) configText() string {
 	for _, node := range s.nodes.all {
 		fmt.Fprintf(&text, "[[merchants.wallets]]\nchain = %q\naddress = %q\n", node.name, node.wallet)
 	}
-	fmt.Fprintf(&text, "[[merchants.webhooks]]\nurl = %q\nsecret = %q\n", s.shop.webhookURL(), s.shop.secret)
+	fmt.Fprintf(&text, "[[merchants.webhooks]]\nurl = %q\nsecret = %q\n", s.shop.url+webhooksPath, s.shop.secret)
+	fmt.Fprintf(&text, "[[merchants.kin_apps]]\nindex = %d\nsecret = %q\nsign_url = %q\nevents_url = %q\n",
+		kinAppIndex, s.shop.secret, s.shop.url+kinSignPath, s.shop.url+kinEventsPath)
 	return text.String()
 }
 

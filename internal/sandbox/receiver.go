@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/tollbell/tollbell/internal/delivery"
 	"github.com/tollbell/tollbell/internal/store"
@@ -25,7 +26,7 @@ func (s *sandbox) reportUsersReceiver(ctx context.Context) error {
 			switch {
 			case sent.Attempts == 0:
 				waiting = true
-			case sent.Last.URL == s.shop.webhookURL():
+			case strings.HasPrefix(sent.Last.URL, s.shop.url+"/"):
 			case sent.Last.Succeeded():
 				taken++
 			default:

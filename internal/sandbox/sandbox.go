@@ -37,11 +37,14 @@ type sandbox struct {
 	api     apiClient
 }
 
-// Run tells out what happens, and logs only trouble. It returns nil when ctx ends.
+// Run tells out what happens, and logs only trouble. Without Once, it runs until ctx ends.
 func Run(ctx context.Context, options Options, out io.Writer, log *slog.Logger) error {
 	s := &sandbox{options: options, out: &printer{out: out}, api: apiClient{key: merchant.NewSecret()}}
-	if err := s.run(ctx, log); err != nil && (ctx.Err() == nil || !errors.Is(err, context.Canceled)) {
+	switch err := s.run(ctx, log); {
+	case ctx.Err() == nil:
 		return err
+	case options.Once:
+		return errors.New("stopped before the round was over")
 	}
 	return nil
 }
@@ -64,8 +67,8 @@ func (s *sandbox) run(ctx context.Context, log *slog.Logger) error {
 	if err != nil {
 		return err
 	}
-	ready := make(chan string, 1)
-	s.daemon, err = daemon.Open(ctx, settings, log, daemon.Options{Version: "sandbox", Pay: s.payDue, Ready: func(url string) { ready <- url }})
+	ready := make(chan struct{})
+	s.daemon, err = daemon.Open(ctx, settings, log, daemon.Options{Version: "sandbox", Pay: s.payDue, Ready: func(string) { close(ready) }})
 	if err != nil {
 		return err
 	}
@@ -74,6 +77,7 @@ func (s *sandbox) run(ctx context.Context, log *slog.Logger) error {
 		return err
 	}
 	s.routePay()
+	s.routeKinApp()
 	return s.serve(ctx, ready)
 }
 
@@ -86,13 +90,12 @@ func (s *sandbox) refuseUsedDatabase(ctx context.Context) error {
 	return err
 }
 
-func (s *sandbox) serve(ctx context.Context, ready <-chan string) error {
+func (s *sandbox) serve(ctx context.Context, ready <-chan struct{}) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	group, ctx := errgroup.WithContext(ctx)
-	// The shop closes last, so that deliveries under way can finish.
-	group.Go(s.shop.serve)
 	group.Go(func() error {
+		// The shop closes last, so that deliveries under way can finish.
 		defer s.shop.server.Close()
 		return s.daemon.Run(ctx)
 	})
@@ -101,8 +104,10 @@ func (s *sandbox) serve(ctx context.Context, ready <-chan string) error {
 		select {
 		case <-ctx.Done():
 			return nil
-		case s.api.url = <-ready:
+		case <-ready:
+			s.api.url = s.daemon.Config.PublicURL
 		}
+		group.Go(s.shop.serve)
 		if err := s.tour(ctx); err != nil {
 			return err
 		}

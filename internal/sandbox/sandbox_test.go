@@ -10,9 +10,14 @@ import (
 	"strings"
 	"testing"
 
+	"google.golang.org/protobuf/encoding/protojson"
+
+	"github.com/tollbell/tollbell/internal/agora/agorapb"
 	"github.com/tollbell/tollbell/internal/api/apitest"
+	"github.com/tollbell/tollbell/internal/checkout"
 	"github.com/tollbell/tollbell/internal/daemon/daemontest"
 	"github.com/tollbell/tollbell/internal/sandbox/sandboxtest"
+	"github.com/tollbell/tollbell/internal/sandbox/stellarnode"
 	"github.com/tollbell/tollbell/internal/testenv"
 )
 
@@ -92,6 +97,20 @@ func TestTheBuyerPaysInPartsAndOnlyForWhoeverHasTheKey(t *testing.T) {
 	r.buyer.Want(http.StatusOK, http.MethodPost, "/pay/"+id, "").Expect(t, "amount", "15.00")
 	r.Await(t, `verified +checkout.session.completed +20.00 USDC stellar `+id)
 	r.api.Get(sessionsPath+"/"+id).Expect(t, "amountReceived", "20.00", "transfers.#", "2")
+}
+
+func TestTheKinAppRefusesAnUnknownOrPaidInvoiceAndAForgedCallback(t *testing.T) {
+	r := start(t, Options{})
+	stranger := daemontest.Node(t, func(ctx context.Context) (*stellarnode.Node, error) { return stellarnode.Start(ctx, stellarnode.Kin3) })
+	for sku, reason := range map[string]string{"../../events": "SKU_NOT_FOUND", r.Await(t, `session (cs_\w+)`): "ALREADY_PAID"} {
+		request, err := signInvoice(stranger, stranger.Buyer(), checkout.SessionID(sku))
+		if err != nil {
+			t.Fatal(err)
+		}
+		r.api.Want(http.StatusOK, http.MethodPost, agorapb.SubmitTransaction, protojson.Format(request)).Expect(t,
+			"result", "INVOICE_ERROR", "invoiceErrors.0.reason", reason)
+	}
+	r.buyer.Want(http.StatusUnauthorized, http.MethodPost, kinSignPath, "{}", "X-Agora-HMAC-SHA256", "Zm9yZ2Vk")
 }
 
 func TestYourOwnReceiverGetsItsFormat(t *testing.T) {

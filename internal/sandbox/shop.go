@@ -14,6 +14,8 @@ import (
 	"github.com/tollbell/tollbell/notifier/webhook"
 )
 
+const webhooksPath = "/webhooks"
+
 // shop is a merchant's server. It verifies each webhook, and prints a line about it.
 type shop struct {
 	url, secret string
@@ -46,11 +48,9 @@ func openShop(out *printer) (*shop, error) {
 		mux: http.NewServeMux(), out: out, awaited: map[string]chan webhook.Event{},
 	}
 	s.server = &http.Server{Handler: s.mux, ReadTimeout: time.Minute}
-	s.mux.Handle("/webhooks", webhook.Handler(s.receive, s.secret))
+	s.mux.Handle(webhooksPath, webhook.Handler(s.receive, s.secret))
 	return s, nil
 }
-
-func (s *shop) webhookURL() string { return s.url + "/webhooks" }
 
 func (s *shop) serve() error {
 	if err := s.server.Serve(s.listener); !errors.Is(err, http.ErrServerClosed) {
@@ -87,6 +87,10 @@ func (s *shop) receive(_ context.Context, event webhook.Event) error {
 		return nil
 	}
 	details := strings.Fields(strings.Join([]string{about.Amount, about.Currency, about.NetworkName, cmp.Or(about.SessionID, event.ID), about.Reason}, " "))
-	s.out.printf("%s  verified  %-27s %s\n", time.Now().Format(time.TimeOnly), event.Type, strings.Join(details, " "))
+	s.announce(event.Type, strings.Join(details, " "))
 	return nil
+}
+
+func (s *shop) announce(kind, details string) {
+	s.out.printf("%s  verified  %-27s %s\n", time.Now().Format(time.TimeOnly), kind, details)
 }

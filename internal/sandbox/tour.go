@@ -9,14 +9,18 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tollbell/tollbell/chains"
 	"github.com/tollbell/tollbell/internal/checkout"
 	"github.com/tollbell/tollbell/notifier/webhook"
 )
 
-// tourLimit is far above the few seconds that the tour takes.
-const tourLimit = 2 * time.Minute
+const (
+	// tourLimit is far above the few seconds that the tour takes.
+	tourLimit            = 2 * time.Minute
+	tourPrice, tourGoods = "25.00", "A brass bell"
 
-const sessionsPath = "/api/checkout/sessions"
+	sessionsPath = "/api/checkout/sessions"
+)
 
 // createdSession is what the shop reads of a new session.
 type createdSession struct {
@@ -37,15 +41,13 @@ func (s *sandbox) tour(ctx context.Context) error {
 	}
 	s.out.printf("The same on the other chains:\n")
 	for _, node := range s.nodes.all[1:] {
-		paid, completed, err := s.buy(ctx, node)
-		if err != nil {
+		show := s.showBriefly
+		if node.Chain == s.nodes.kin {
+			show = s.showKinApp
+		}
+		if err := show(ctx, node); err != nil {
 			return err
 		}
-		event, err := receive(ctx, completed, "a payment on "+node.title)
-		if err != nil {
-			return err
-		}
-		s.out.printf("  %-16s %s %-4s  verified %s  tx %.10s…\n", node.title, tourPrice, currencyOf(node), event.Type, paid.Tx)
 	}
 	return s.reportUsersReceiver(ctx)
 }
@@ -106,19 +108,40 @@ func outline(object json.RawMessage) (string, error) {
 	return "{\n" + strings.Join(lines, ",\n") + "\n}", nil
 }
 
-const tourPrice = "25.00"
+func (s *sandbox) showBriefly(ctx context.Context, node *node) error {
+	paid, completed, err := s.buy(ctx, node)
+	if err != nil {
+		return err
+	}
+	return s.showInALine(ctx, node, paid.Tx, completed)
+}
+
+func (s *sandbox) showInALine(ctx context.Context, node *node, hash chains.TxHash, completed <-chan webhook.Event) error {
+	event, err := receive(ctx, completed, "a payment on "+node.title)
+	if err == nil {
+		s.out.printf("  %-16s %s %-4s  verified %s  tx %.10s…\n", node.title, tourPrice, currencyOf(node), event.Type, hash)
+	}
+	return err
+}
 
 func currencyOf(node *node) string { return node.Settings().Assets[0].Symbol }
 
-// buy makes a session and pays it, and returns where its completion will arrive.
+// order makes a session, and returns where its completion will arrive.
+func (s *sandbox) order(ctx context.Context, node *node) (checkout.SessionID, <-chan webhook.Event, error) {
+	body := fmt.Sprintf(`{"amount":%q,"currency":%q,"description":%q}`, tourPrice, currencyOf(node), tourGoods)
+	session, err := call[createdSession](ctx, s.api, http.MethodPost, sessionsPath, body)
+	if err != nil {
+		return "", nil, err
+	}
+	return session.ID, s.shop.await(string(session.ID)), nil
+}
+
 func (s *sandbox) buy(ctx context.Context, node *node) (receipt, <-chan webhook.Event, error) {
-	order := fmt.Sprintf(`{"amount":%q,"currency":%q,"description":"A brass bell"}`, tourPrice, currencyOf(node))
-	session, err := call[createdSession](ctx, s.api, http.MethodPost, sessionsPath, order)
+	session, completed, err := s.order(ctx, node)
 	if err != nil {
 		return receipt{}, nil, err
 	}
-	completed := s.shop.await(string(session.ID))
-	paid, err := s.pay(ctx, session.ID, payRequest{Network: node.name})
+	paid, err := s.pay(ctx, session, payRequest{Network: node.name})
 	return paid, completed, err
 }
 
