@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/base64"
+	"encoding/json"
 	"io"
 	"net/http"
 	"net/http/httptest"
@@ -38,6 +39,48 @@ func (r *rig) rewriting(edit func(request *http.Request, reply []byte) (int, []b
 func (r *rig) replacing(pattern, with string) string {
 	matcher := regexp.MustCompile(pattern)
 	return r.rewriting(func(_ *http.Request, reply []byte) (int, []byte) { return 0, matcher.ReplaceAll(reply, []byte(with)) })
+}
+
+func TestANodeThatCannotSearchItsEventsInTimeStillCatchesUp(t *testing.T) {
+	for _, c := range []struct {
+		status int
+		// span is the most ledgers that it can search.
+		span uint64
+	}{{http.StatusOK, 4}, {http.StatusOK, 0}, {http.StatusGatewayTimeout, 4}} {
+		r := newRig(t, stellarnode.RPC)
+		var timeouts, searches atomic.Int64
+		proxy := httputil.NewSingleHostReverseProxy(must(url.Parse(r.node.URL())))
+		server := httptest.NewServer(http.HandlerFunc(func(reply http.ResponseWriter, request *http.Request) {
+			body := must(io.ReadAll(request.Body))
+			var call struct {
+				Method string
+				Params struct{ StartLedger, EndLedger uint64 }
+			}
+			if _ = json.Unmarshal(body, &call); call.Method == "getEvents" {
+				if call.Params.EndLedger-call.Params.StartLedger > c.span {
+					timeouts.Add(1)
+					if reply.WriteHeader(c.status); c.status == http.StatusOK {
+						_, _ = io.WriteString(reply, `{"id":1,"error":{"code":-32001,"message":"[-32001] request exceeded processing limit threshold"}}`)
+					}
+					return
+				}
+				searches.Add(1)
+			}
+			request.Body = io.NopCloser(bytes.NewReader(body))
+			proxy.ServeHTTP(reply, request)
+		}))
+		t.Cleanup(server.Close)
+		r.useNodes(server.URL)
+		r.warm()
+		for _, amount := range []string{"2", "3"} {
+			r.mine(9)
+			r.pay(amount)
+			r.expect(r.catchUp().Transfers, amount+".00 USDC #0")
+		}
+		if timeouts.Load() > 2 || c.span > 0 && searches.Load() == 0 {
+			t.Errorf("%+v: %d searches timed out, and %d were short enough", c, timeouts.Load(), searches.Load())
+		}
+	}
 }
 
 func TestMalformedEventsDoNotStallTheScan(t *testing.T) {

@@ -25,6 +25,8 @@ const (
 	// The largest pages that a node allows by default.
 	maxEventsPage       = 10_000
 	maxTransactionsPage = 200
+	// maxEventsSpan is the most ledgers that one call of getEvents searches.
+	maxEventsSpan = 10_000
 	// rememberedTimes reaches back past any second look.
 	rememberedTimes = 256
 )
@@ -37,6 +39,8 @@ type rpc struct {
 	// events for classic payments, or zero.
 	classicFrom                  atomic.Uint64
 	eventsPage, transactionsPage atomic.Uint64
+	// eventsSpan is how many ledgers the node is thought to search in time.
+	eventsSpan atomic.Uint64
 	// times spares calls of getLedgers, whose reply holds the whole ledger.
 	times *lru.Cache[uint64, time.Time]
 }
@@ -45,6 +49,7 @@ func newRPC(chain *Chain, node *pool.Node) *rpc {
 	r := &rpc{chain: chain, node: node}
 	r.times, _ = lru.New[uint64, time.Time](rememberedTimes) // fails only for a size below one
 	r.eventsPage.Store(maxEventsPage)
+	r.eventsSpan.Store(maxEventsSpan)
 	r.transactionsPage.Store(maxTransactionsPage)
 	return r
 }

@@ -5,17 +5,35 @@ import (
 	"errors"
 	"maps"
 	"math"
+	"net"
+	"net/http"
 	"slices"
 
 	protocol "github.com/stellar/go-stellar-sdk/protocols/rpc"
 	"github.com/stellar/go-stellar-sdk/xdr"
 
 	"github.com/tollbell/tollbell/chains"
+	"github.com/tollbell/tollbell/chains/internal/pool"
 	"github.com/tollbell/tollbell/chains/internal/stellartx"
 )
 
 // maxNamed is how many addresses fit in one request, at two patterns each.
 const maxNamed = protocol.MaxFiltersLimit * protocol.MaxTopicsLimit / 2
+
+// codeOverworked is a node's answer once a call has run too long: ten seconds, for getEvents.
+const codeOverworked = -32001
+
+// errSlowSearch is cured by fewer ledgers, and not by a smaller page.
+var errSlowSearch = errors.New("getEvents: the search took too long")
+
+// overworked reports whether a call took longer than the node, a gateway or we would wait.
+func overworked(err error) bool {
+	refusal, refused := errors.AsType[*pool.RPCError](err)
+	status, failed := errors.AsType[*pool.StatusError](err)
+	broken, isNetwork := errors.AsType[net.Error](err)
+	return refused && refusal.Code == codeOverworked && !pool.Throttled(err) ||
+		failed && status.Status == http.StatusGatewayTimeout || isNetwork && broken.Timeout()
+}
 
 // event is only a hint at a transaction, so its data is never read.
 type event struct {
@@ -41,11 +59,11 @@ func (p *eventsPage) covered() uint64 {
 	return min(ledger, p.Latest)
 }
 
-// hits returns the transactions with an event that concerns the search, as far
-// as one page goes, but for at least one whole ledger.
-func (r *rpc) hits(ctx context.Context, search *search) (hits []entry, covered uint64, err error) {
+// hits returns the transactions with an event that concerns the search, up to
+// ledger last or as far as one page goes, but for at least one whole ledger.
+func (r *rpc) hits(ctx context.Context, search *search, last uint64) (hits []entry, covered uint64, err error) {
 	request := protocol.GetEventsRequest{
-		StartLedger: uint32(search.first()), EndLedger: uint32(search.To + 1),
+		StartLedger: uint32(search.first()), EndLedger: uint32(last + 1),
 		Filters: r.filters(search), Pagination: &protocol.PaginationOptions{},
 	}
 	seen := map[chains.TxHash]bool{}
@@ -53,7 +71,11 @@ func (r *rpc) hits(ctx context.Context, search *search) (hits []entry, covered u
 		var page eventsPage
 		err := r.page(ctx, search.first(), &r.eventsPage, func(limit uint) error {
 			request.Pagination.Limit = limit
-			return r.node.Call(ctx, protocol.GetEventsMethodName, request, &page)
+			err := r.node.Call(ctx, protocol.GetEventsMethodName, request, &page)
+			if overworked(err) {
+				return errSlowSearch
+			}
+			return err
 		})
 		if err != nil {
 			return nil, 0, err
@@ -74,7 +96,7 @@ func (r *rpc) hits(ctx context.Context, search *search) (hits []entry, covered u
 	if len(hits) > maxEntries {
 		covered = min(covered, max(hits[maxEntries].block.Number, search.first()))
 	}
-	return within(hits, search.first(), min(covered, search.To))
+	return within(hits, search.first(), min(covered, last))
 }
 
 // concerns reads the topics of a transfer (name, from, to, asset), a mint

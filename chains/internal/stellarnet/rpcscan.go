@@ -35,15 +35,22 @@ func (r *rpc) scan(ctx context.Context, search *search) ([]entry, chains.Block, 
 }
 
 // candidates trusts events only once the node has shown that it emits them for
-// classic payments. Until then it reads every transaction.
+// classic payments. Until then it reads every transaction, as it does for one
+// step when the node cannot search its events in time.
 func (r *rpc) candidates(ctx context.Context, search *search) ([]entry, uint64, error) {
 	if from := r.classicFrom.Load(); from == 0 || search.first() < from {
 		return r.everything(ctx, search.first(), search.To)
 	}
-	hits, last, err := r.hits(ctx, search)
+	span := min(search.To-search.After.Number, r.eventsSpan.Load())
+	hits, last, err := r.hits(ctx, search, search.After.Number+span)
+	if errors.Is(err, errSlowSearch) {
+		r.eventsSpan.Store(max(span/4, 1))
+		return r.everything(ctx, search.first(), search.To)
+	}
 	if err != nil {
 		return nil, 0, err
 	}
+	r.eventsSpan.CompareAndSwap(span, min(span+span/8+1, maxEventsSpan))
 	if uint64(len(hits)) > denseHits*(last-search.After.Number) {
 		return r.everything(ctx, search.first(), last)
 	}
