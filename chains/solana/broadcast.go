@@ -17,7 +17,7 @@ func (c *chain) Broadcast(ctx context.Context, raw []byte) error {
 	return c.nodes.Do(ctx, func(node *pool.Node) error {
 		tried++
 		_, err := call[string](ctx, node, "sendTransaction", base64.StdEncoding.EncodeToString(raw), options{Encoding: "base64", Preflight: finalized})
-		if !hasCode(err, codePreflight, codeBadSignature, codeSignatureLength, codeNewVersion, codeInvalidParams) {
+		if !hasCode(err, codePreflight, codeBadSignature, codePrecompile, codeSignatureLength, codeNewVersion, codeInvalidParams) {
 			return err
 		}
 		answer, _ := errors.AsType[*pool.RPCError](err)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strconv"
 	"strings"
@@ -102,6 +103,9 @@ func TestRecordedCreditsAddUpToWhatEachWalletGained(t *testing.T) {
 		credits, err := decode(fmt.Appendf(nil, `{"jsonrpc":"2.0","id":1,"result":%s}`, reply), "")
 		if err != nil {
 			t.Fatal(err)
+		}
+		if bare, err := decode(append([]byte("\uFEFF"), reply...), ""); err != nil || !reflect.DeepEqual(bare, credits) {
+			t.Errorf("with a byte-order mark and no envelope, the credits differ: %v", err)
 		}
 		for _, credit := range credits {
 			add(got, credit.Tx, credit.Asset, credit.To, *credit.Amount)

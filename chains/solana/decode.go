@@ -1,6 +1,7 @@
 package solana
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"strconv"
@@ -13,7 +14,7 @@ import (
 
 // decode reads a reply of getTransaction or getBlock, or one entry of a block.
 func decode(reply []byte, _ string) ([]chains.Credit, error) {
-	entries, err := savedEntries(reply)
+	entries, err := savedEntries(bytes.TrimPrefix(reply, []byte("\uFEFF")))
 	if err != nil {
 		return nil, fmt.Errorf("expected a reply of getTransaction or getBlock, but %w", err)
 	}

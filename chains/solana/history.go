@@ -2,7 +2,9 @@ package solana
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -15,7 +17,13 @@ const (
 	// historySlack is more slots than a node prunes within historyTrust.
 	historySlack = 10_000
 	// blocksPerCount is how many slot numbers are asked for in one call.
-	blocksPerCount = 100_000
+	blocksPerCount = 10_000
+	// leapSlots is a minute. A longer range follows an outage, perhaps the node's
+	// own, so it is checked for holes. A longer hole will not fill by itself.
+	leapSlots = 300
+	// blocksPastHole are tried to find a hole's end. After a restart from a
+	// snapshot, a node lists the snapshot's slot and the next but serves neither.
+	blocksPastHole = 4
 )
 
 var errHole = fmt.Errorf("%w: its history has a hole; if that lasts, add a node with fuller history", chains.ErrUnknown)
@@ -58,18 +66,25 @@ func requireHistory(ctx context.Context, node *pool.Node, slot uint64) (first ui
 // so they tell how many blocks there should be.
 func requireUnbroken(ctx context.Context, node *pool.Node, start, end uint64) error {
 	for start = max(start, 1); start <= end; {
-		slots, err := call[[]uint64](ctx, node, "getBlocksWithLimit", start, min(end-start+1, blocksPerCount), options{Commitment: finalized})
+		slots, err := blocksFrom(ctx, node, start, min(end-start+1, blocksPerCount))
 		if err != nil {
 			return err
 		}
 		if len(slots) == 0 || slots[len(slots)-1] < start {
 			return fmt.Errorf("%w: it has no block from slot %d on", chains.ErrUnknown, start)
 		}
-		first, err := readHeader(ctx, node, slots[0])
-		if err != nil {
-			return err
+		// Each skipped slot makes the list run further past the end.
+		if at, _ := slices.BinarySearch(slots, end); at < len(slots) {
+			slots = slots[:at+1]
 		}
-		last, err := readHeader(ctx, node, slots[len(slots)-1])
+		var last header
+		first, err := readHeader(ctx, node, slots[0])
+		if err == nil {
+			last, err = readHeader(ctx, node, slots[len(slots)-1])
+		}
+		if errors.Is(err, chains.ErrUnknown) {
+			return errHole
+		}
 		if err != nil {
 			return err
 		}
@@ -79,6 +94,37 @@ func requireUnbroken(ctx context.Context, node *pool.Node, start, end uint64) er
 		start = slots[len(slots)-1] + 1
 	}
 	return nil
+}
+
+func blocksFrom(ctx context.Context, node *pool.Node, start, count uint64) ([]uint64, error) {
+	return call[[]uint64](ctx, node, "getBlocksWithLimit", start, count, options{Commitment: finalized})
+}
+
+// skippedFrom returns the last slot of the skipped run that begins at start. If
+// the node has lost a long stretch from there, the error is a prunedError.
+func skippedFrom(ctx context.Context, node *pool.Node, start uint64) (uint64, error) {
+	if _, err := requireHistory(ctx, node, start); err != nil {
+		return 0, err
+	}
+	next, err := blocksFrom(ctx, node, start, blocksPastHole)
+	if err != nil {
+		return 0, err
+	}
+	for _, slot := range next {
+		block, err := readHeader(ctx, node, slot)
+		switch {
+		case errors.Is(err, chains.ErrUnknown):
+			continue
+		case err != nil:
+			return 0, err
+		case slot > start && block.ParentSlot < start:
+			return slot - 1, nil
+		case next[0] >= start+leapSlots:
+			return 0, prunedError{slot}
+		}
+		break
+	}
+	return 0, fmt.Errorf("%w: it lacks the block after slot %d; if that lasts, add a node with fuller history", chains.ErrUnknown, start-1)
 }
 
 // require is requireHistory, with no call while a recent answer leaves no doubt.

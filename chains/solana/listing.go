@@ -31,6 +31,8 @@ type row struct {
 	Err       json.RawMessage `json:"err"`
 }
 
+func (r row) is(other row) bool { return r.Signature == other.Signature }
+
 // listing finds the transactions that name some accounts, in the slots after
 // after and up to to.
 //
@@ -43,8 +45,15 @@ type listing struct {
 	rows  []row
 }
 
-// list returns the rows oldest first, each once.
-func (l listing) list(ctx context.Context, node *pool.Node, accounts []sol.PublicKey) ([]row, error) {
+// listed is what a listing found.
+type listed struct {
+	// rows are those in the range, oldest first.
+	rows []row
+	// newest is each account's first page, whatever its slots.
+	newest map[sol.PublicKey][]row
+}
+
+func (l listing) list(ctx context.Context, node *pool.Node, accounts []sol.PublicKey) (listed, error) {
 	pages := make([][]row, len(accounts))
 	calls := make([]*pool.Call, len(accounts))
 	for i, account := range accounts {
@@ -55,24 +64,31 @@ func (l listing) list(ctx context.Context, node *pool.Node, accounts []sol.Publi
 		}
 	}
 	if err := node.Batch(ctx, calls); err != nil {
-		return nil, err
+		return listed{}, err
 	}
+	newest := make(map[sol.PublicKey][]row, len(accounts))
 	for i, account := range accounts {
 		if calls[i].Err != nil {
-			return nil, explain(calls[i].Err)
+			return listed{}, explain(calls[i].Err)
 		}
 		if err := l.pageBack(ctx, node, account, pages[i]); err != nil {
-			return nil, err
+			return listed{}, err
 		}
+		newest[account] = pages[i]
 	}
-	slices.Reverse(l.rows)
-	slices.SortStableFunc(l.rows, func(a, b row) int { return cmp.Compare(a.Slot, b.Slot) })
-	seen := make(map[chains.TxHash]bool, len(l.rows))
-	return slices.DeleteFunc(l.rows, func(r row) bool {
+	return listed{oldestFirst(l.rows), newest}, nil
+}
+
+// oldestFirst merges the rows of several accounts, each in the node's order, and drops repeats.
+func oldestFirst(rows []row) []row {
+	slices.Reverse(rows)
+	slices.SortStableFunc(rows, func(a, b row) int { return cmp.Compare(a.Slot, b.Slot) })
+	seen := make(map[chains.TxHash]bool, len(rows))
+	return slices.DeleteFunc(rows, func(r row) bool {
 		repeated := seen[r.Signature]
 		seen[r.Signature] = true
 		return repeated
-	}), nil
+	})
 }
 
 // pageBack starts each page one row early. A node that does not know "before"
@@ -98,10 +114,10 @@ func (l *listing) pageBack(ctx context.Context, node *pool.Node, account sol.Pub
 		if err != nil {
 			return err
 		}
-		if !slices.ContainsFunc(page, func(r row) bool { return r.Signature == overlap.Signature }) {
+		if !slices.ContainsFunc(page, overlap.is) {
 			return fmt.Errorf("%w: a page of signatures for %s does not follow on from the last", chains.ErrUnknown, account)
 		}
-		if page[len(page)-1].Signature == overlap.Signature {
+		if overlap.is(page[len(page)-1]) {
 			page = page[len(page)-1:]
 		}
 	}

@@ -97,6 +97,18 @@ func TestHardCasesFromTheRealRuntime(t *testing.T) {
 	takenBack := plain.instruction(plain.program, []sol.PublicKey{plain.account(shop), nest, shop}, uint8(3), uint64(70))
 	takenBack.Accounts()[2].SIGNER()
 	pair := []sol.PublicKey{nest, plain.account(shop), buyer}
+	loose := func(name string, owner sol.PublicKey, amount uint64) []sol.Instruction {
+		return []sol.Instruction{
+			system.NewCreateAccountInstruction(10_000_000, 165, plain.program, buyer, c.key(name)).Build(),
+			c.instruction(plain.program, []sol.PublicKey{c.key(name), plain.mint}, uint8(18), owner),
+			c.instruction(plain.program, []sol.PublicKey{nest, c.key(name), buyer}, uint8(3), amount),
+		}
+	}
+	handOver := func(account, from, to sol.PublicKey) sol.Instruction {
+		in := c.instruction(plain.program, []sol.PublicKey{account, from}, []byte{6, 2, 1}, to)
+		in.Accounts()[1].SIGNER()
+		return in
+	}
 
 	// A closed token account also returns its rent, 1,488,440 lamports.
 	cases := []struct {
@@ -117,6 +129,11 @@ func TestHardCasesFromTheRealRuntime(t *testing.T) {
 			system.NewTransferInstruction(5_000_000, buyer, wrapped.account(buyer)).Build(),
 			c.instruction(wrapped.program, []sol.PublicKey{wrapped.account(buyer), shop, buyer}, uint8(9)),
 		), "native buyer shop 6488440"},
+		{"to an account that is not the associated one", c.sign(loose("second", shop, 9)...), "PLAIN buyer shop 9"},
+		{"a full account handed over beside a transfer", c.sign(append(loose("gift", buyer, 40), handOver(c.key("gift"), buyer, shop), plain.transfer(shop, 1))...), "PLAIN buyer shop 1"},
+		{"paid, and the account taken back", c.sign(append(loose("bait", shop, 50), handOver(c.key("bait"), shop, buyer))...), ""},
+		{"the associated account given away", c.sign(handOver(plain.account(shop), shop, c.key("thief"))), ""},
+		{"to an associated account that is another's now", c.sign(plain.transfer(shop, 7)), "PLAIN buyer thief 7"},
 	}
 	var transactions []string
 	for _, scenario := range cases {

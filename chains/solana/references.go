@@ -46,51 +46,65 @@ func (tx *executed) marks() marks {
 	return found
 }
 
-// own returns the reference keys in a credit's own instruction.
-func (m marks) own(credit movement) []sol.PublicKey {
-	return slices.DeleteFunc(slices.Clone(credit.cause.extra), func(key sol.PublicKey) bool { return !slices.Contains(m.keys, key) })
-}
-
-// references lists the marks of credits[i], the likeliest first. So that one
+// references lists the marks of each credit, the likeliest first. So that one
 // transaction can pay many sessions, a credit with keys of its own gets no
-// others, and none gets those of another credit to the same purse.
-func (m marks) references(credits []movement, i int) []string {
-	keys := m.own(credits[i])
-	if len(keys) == 0 || len(credits) == 1 {
-		for _, key := range m.keys {
-			if !slices.ContainsFunc(credits, func(c movement) bool {
-				return c.purse() == credits[i].purse() && slices.Contains(c.cause.extra, key)
-			}) {
-				keys = append(keys, key)
+// others, and none gets those of another credit to the same purse. Batched
+// instructions can make thousands of credits, so each costs a bounded time.
+func (m marks) references(credits []movement) [][]string {
+	type claim struct {
+		purse purse
+		key   sol.PublicKey
+	}
+	claimed, names := map[claim]bool{}, make(map[sol.PublicKey]string, len(m.keys))
+	for _, credit := range credits {
+		for _, key := range credit.cause.extra {
+			claimed[claim{credit.purse(), key}] = true
+		}
+	}
+	for _, key := range m.keys {
+		names[key] = key.String()
+	}
+	all := make([][]string, len(credits))
+	for i, credit := range credits {
+		add := func(reference string) {
+			if reference != "" && len(reference) <= maxReference && !slices.Contains(all[i], reference) {
+				all[i] = append(all[i], reference)
 			}
 		}
-	}
-	var references []string
-	add := func(reference string) {
-		if len(reference) <= maxReference && !slices.Contains(references, reference) {
-			references = append(references, reference)
+		for _, key := range credit.cause.extra {
+			add(names[key])
+		}
+		if len(all[i]) == 0 || len(credits) == 1 {
+			for _, key := range m.keys {
+				if !claimed[claim{credit.purse(), key}] {
+					add(names[key])
+				}
+			}
+		}
+		if len(m.memos) == len(credits) {
+			add(m.memos[i])
+		}
+		for _, memo := range m.memos {
+			add(memo)
 		}
 	}
-	for _, key := range keys {
-		add(key.String())
-	}
-	if len(m.memos) == len(credits) {
-		add(m.memos[i])
-	}
-	for _, memo := range m.memos {
-		add(memo)
-	}
-	return references
+	return all
 }
 
-// memo is what to show beside credits[i].
-func (m marks) memo(credits []movement, i int) string {
-	text := strings.Join(m.memos, "; ")
-	if len(m.memos) == len(credits) {
-		text = m.memos[i]
+// shown returns the memo to show beside each of so many credits.
+func (m marks) shown(credits int) []string {
+	if len(m.memos) != credits {
+		return slices.Repeat([]string{clip(strings.Join(m.memos, "; "), maxMemo)}, credits)
 	}
-	return strings.ToValidUTF8(text[:min(len(text), maxMemo)], "")
+	memos := make([]string, credits)
+	for i, memo := range m.memos {
+		memos[i] = clip(memo, maxMemo)
+	}
+	return memos
 }
+
+// clip cuts text to so many bytes, between characters.
+func clip(text string, size int) string { return strings.ToValidUTF8(text[:min(len(text), size)], "") }
 
 // mayNameKinApp reports whether a memo has the form of Kin's text or binary memos.
 func (m marks) mayNameKinApp() bool {

@@ -27,6 +27,7 @@ const (
 	codePreflight       = -32002
 	codeBadSignature    = -32003
 	codeNotAvailable    = -32004
+	codePrecompile      = -32006
 	codeSkipped         = -32007
 	codeSkippedInStore  = -32009
 	codeNoHistory       = -32011
@@ -34,9 +35,14 @@ const (
 	codeNoStatusYet     = -32014
 	codeNewVersion      = -32015
 	codeBehindMinSlot   = -32016
+	codeStoreDown       = -32019
 	codeUnknownCursor   = -32020
+	codeInvalidRequest  = -32600
 	codeNoMethod        = -32601
 	codeInvalidParams   = -32602
+	codeInternal        = -32603
+	// codeBeyondPlan is a provider's, for a range wider than the customer may ask for.
+	codeBeyondPlan = -32614
 )
 
 var errNewVersion = fmt.Errorf("its format is newer than transaction version %d: upgrade Tollbell", newestVersion)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
 	"time"
@@ -22,9 +23,6 @@ const (
 	// nullRetries is how often a null transaction is asked for again, after one
 	// slot's time, then two, then four, before it is held.
 	nullRetries = 3
-	// leapSlots is a minute. A longer range follows an outage, perhaps the
-	// node's own, so it is checked for holes.
-	leapSlots = 300
 )
 
 // backlog keeps the rows that one step listed and left for the next. Without
@@ -58,15 +56,30 @@ func (s *scan) byAccounts(ctx context.Context) (chains.Range, error) {
 		return chains.Range{}, err
 	}
 	accounts := s.watched.accounts(s.senders)
-	rows, to := s.backlog.take(accounts, s.query)
-	if len(rows) == 0 {
-		var err error
-		if rows, err = s.list(ctx, accounts); err != nil {
-			return chains.Range{}, err
-		}
-		to = s.query.To
+	if rows, to := s.backlog.take(accounts, s.query); len(rows) > 0 {
+		return s.readRows(ctx, chains.Range{}, accounts, rows, to)
+	}
+	all, err := s.list(ctx, accounts)
+	if err != nil {
+		return chains.Range{}, err
 	}
 	var found chains.Range
+	if s.query.Again {
+		return s.readRows(ctx, found, accounts, all.rows, s.query.To)
+	}
+	late, done := s.recall.compare(s.query, all.newest)
+	if err := s.read(ctx, &found, late); err != nil {
+		return chains.Range{}, err
+	}
+	if found, err = s.readRows(ctx, found, accounts, all.rows, s.query.To); err == nil {
+		done()
+	}
+	return found, err
+}
+
+// readRows adds to found one step's worth of the rows that were listed up to
+// slot to, and keeps the rest for the next step.
+func (s *scan) readRows(ctx context.Context, found chains.Range, accounts []sol.PublicKey, rows []row, to uint64) (chains.Range, error) {
 	done, err := s.readSome(ctx, &found, rows)
 	if done == 0 && err != nil {
 		return chains.Range{}, err
@@ -82,13 +95,13 @@ func (s *scan) byAccounts(ctx context.Context) (chains.Range, error) {
 	return found, nil
 }
 
-func (s *scan) list(ctx context.Context, accounts []sol.PublicKey) (rows []row, err error) {
+func (s *scan) list(ctx context.Context, accounts []sol.PublicKey) (all listed, err error) {
 	if len(accounts) == 0 {
-		return nil, nil
+		return listed{}, nil
 	}
 	wanted := listing{after: s.query.After.Number, to: s.query.To, pages: listingBudget(s.slots())}
 	err = s.ask(ctx, func(node *pool.Node) (err error) {
-		if rows, err = wanted.list(ctx, node, accounts); err != nil {
+		if all, err = wanted.list(ctx, node, accounts); err != nil {
 			return err
 		}
 		// Asked afterwards, since the node goes on pruning while it is paged.
@@ -96,12 +109,12 @@ func (s *scan) list(ctx context.Context, accounts []sol.PublicKey) (rows []row, 
 			return err
 		}
 		err = requireUnbroken(ctx, node, wanted.after+1, wanted.to)
-		if hasCode(err, codeNoMethod, codeInvalidParams) {
+		if hasCode(err, codeInvalidRequest, codeNoMethod, codeInvalidParams, codeBeyondPlan) {
 			return nil // a provider that will not count blocks can still list
 		}
 		return err
 	})
-	return rows, err
+	return all, err
 }
 
 // end returns the last slot of a range, with its time unless the node cannot
@@ -196,6 +209,9 @@ func (s *scan) fetchAll(ctx context.Context, rows []row) ([]fetched, error) {
 		var lacking error
 		for i, place := range places {
 			tx, err := s.answer(ctx, node, rows[place].Signature, calls[i])
+			if hasCode(err, codeInternal, codeStoreDown) { // it may be this one transaction's, and for good
+				err = fmt.Errorf("%w: %w", chains.ErrUnknown, err)
+			}
 			if err != nil && !errors.Is(err, chains.ErrUnknown) {
 				return err
 			}

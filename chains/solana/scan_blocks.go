@@ -80,31 +80,9 @@ func (s *scan) readChain(ctx context.Context, node *pool.Node) (blocks []*sifted
 		return blocks, end, nil
 	}
 	if err == nil {
-		end.Number, err = s.proveSkipped(ctx, node)
+		end.Number, err = skippedFrom(ctx, node, s.query.After.Number+1)
 	}
-	return nil, end, err
-}
-
-// proveSkipped returns the last slot of the skipped run that starts the range.
-func (s *scan) proveSkipped(ctx context.Context, node *pool.Node) (uint64, error) {
-	start := s.query.After.Number + 1
-	if _, err := requireHistory(ctx, node, start); err != nil {
-		return 0, err
-	}
-	next, err := call[[]uint64](ctx, node, "getBlocksWithLimit", start, 1, options{Commitment: finalized})
-	if err != nil {
-		return 0, err
-	}
-	if len(next) > 0 && next[0] > start {
-		block, err := readHeader(ctx, node, next[0])
-		if err != nil {
-			return 0, err
-		}
-		if block.ParentSlot < start {
-			return min(next[0]-1, s.query.To), nil
-		}
-	}
-	return 0, fmt.Errorf("%w: it lacks the block after slot %d; if that lasts, add a node with fuller history", chains.ErrUnknown, start-1)
+	return nil, chains.Block{Number: min(end.Number, s.query.To)}, err
 }
 
 // fetchBlocks fetches slots in parallel for one step. Those not reached are nil.

@@ -203,6 +203,23 @@ func TestALandedTransactionIsNeverCalledDeadByANodeThatCannotSeeIt(t *testing.T)
 	w.wantFate(attempt, "landed")
 }
 
+func TestATransactionThatLandedBeforeTheNodesHistoryIsNotDeadByItsGivenHeight(t *testing.T) {
+	w := newWorld(t)
+	w.mine(10)
+	landed, unsent := w.attempt(draft(w.payment("1"))), w.attempt(draft(w.payment("2")))
+	signedAt, height := w.node.Head()
+	must(0, w.chain.Broadcast(t.Context(), landed.Raw))
+	w.mine(1000)
+	for _, attempt := range []*chains.Attempt{landed, unsent} {
+		attempt.Since, attempt.LastValidHeight = w.head(), height+150
+	}
+	w.node.SetFaults(solananode.Faults{PrunedBefore: signedAt + 2})
+	w.wantFate(landed, "pending")
+	w.node.SetFaults(solananode.Faults{PrunedBefore: signedAt + 1})
+	w.wantFate(landed, "landed")
+	w.wantFate(unsent, "dead")
+}
+
 func TestADurableTransactionIsJudgedByItsNonceAccount(t *testing.T) {
 	w := newWorld(t)
 	d := draft(w.payment("1"))

@@ -47,6 +47,7 @@ type chain struct {
 	times    *lru.Cache[uint64, time.Time]
 	history  history
 	backlog  backlog
+	recall   recall
 }
 
 func open(settings chains.Settings) (chains.Chain, error) {

@@ -11,13 +11,17 @@ import (
 
 func (c *chain) Tip(ctx context.Context, _ ...chains.Level) (chains.Tip, error) {
 	return c.nodes.Tip(ctx, func(ctx context.Context, node *pool.Node) (chains.Tip, error) {
-		slot, err := call[uint64](ctx, node, "getSlot", options{Commitment: finalized})
-		if err != nil {
-			return chains.Tip{}, err
-		}
-		head, err := c.dated(ctx, node, slot, 0)
-		return chains.Tip{Head: head, Safe: slot, Finalized: slot}, err
+		head, err := c.head(ctx, node)
+		return chains.Tip{Head: head, Safe: head.Number, Finalized: head.Number}, err
 	})
+}
+
+func (c *chain) head(ctx context.Context, node *pool.Node) (chains.Block, error) {
+	slot, err := call[uint64](ctx, node, "getSlot", options{Commitment: finalized})
+	if err != nil {
+		return chains.Block{}, err
+	}
+	return c.dated(ctx, node, slot, 0)
 }
 
 // dated returns a slot with its time. It asks the node only if seconds is zero

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"time"
 
 	sol "github.com/gagliardetto/solana-go"
 
@@ -31,6 +32,9 @@ type notes struct {
 	// ClosedAt is a slot from which on it was seen unable to land. It stays put,
 	// so that the confirmed scan can pass it.
 	ClosedAt uint64 `json:"closedAt,omitempty"`
+	// NotBefore is the chain time, in Unix seconds, before which a node may not
+	// have reached the transaction's blockhash or nonce.
+	NotBefore int64 `json:"notBefore,omitempty"`
 }
 
 // progress is how far a node has finalized.
@@ -95,6 +99,9 @@ func (c *chain) Trace(ctx context.Context, attempt chains.Attempt) (fate chains.
 // on asks whether the transaction can still land before it asks whether it
 // has. The other way round, it could land between the two answers.
 func (t *trace) on(ctx context.Context, node *pool.Node) (chains.Fate, error) {
+	if err := t.noteLag(ctx, node); err != nil {
+		return chains.Fate{}, err
+	}
 	closed, err := t.whyClosed(ctx, node)
 	if err != nil {
 		return chains.Fate{}, err
@@ -112,10 +119,7 @@ func (t *trace) on(ctx context.Context, node *pool.Node) (chains.Fate, error) {
 	case statuses.Context.Slot < t.notes.ClosedAt:
 		return chains.Fate{}, fmt.Errorf("%w: its statuses end at slot %d", chains.ErrUnknown, statuses.Context.Slot)
 	}
-	if _, err := requireHistory(ctx, node, t.earliest()); err != nil {
-		return chains.Fate{}, err
-	}
-	if err := requireUnbroken(ctx, node, t.earliest(), t.notes.ClosedAt); err != nil {
+	if err := t.requireLifetime(ctx, node); err != nil {
 		return chains.Fate{}, err
 	}
 	if nonce, durable := t.nonceAccount(); durable {
@@ -124,6 +128,25 @@ func (t *trace) on(ctx context.Context, node *pool.Node) (chains.Fate, error) {
 		}
 	}
 	return chains.Fate{Dead: closed}, nil
+}
+
+// requireLifetime fails unless the node has every block that the transaction
+// could be in. Only the caller's height tells of one that expired before we heard of it.
+func (t *trace) requireLifetime(ctx context.Context, node *pool.Node) error {
+	first, err := requireHistory(ctx, node, t.earliest())
+	if err != nil {
+		return err
+	}
+	if _, durable := t.nonceAccount(); !durable && t.attempt.LastValidHeight != 0 && first > 1 {
+		oldest, err := readHeader(ctx, node, first)
+		if err != nil {
+			return err
+		}
+		if oldest.Height+blockhashLife > t.attempt.LastValidHeight+1 {
+			return prunedError{first}
+		}
+	}
+	return requireUnbroken(ctx, node, t.earliest(), t.notes.ClosedAt)
 }
 
 func (t *trace) earliest() uint64 { return t.attempt.Since - min(t.attempt.Since, lookBack) }
@@ -146,14 +169,12 @@ func (t *trace) whyClosed(ctx context.Context, node *pool.Node) (why string, err
 	if err != nil {
 		return "", err
 	}
-	// The caller's height may be wrong, and a transaction that advances a nonce
-	// may still use an ordinary blockhash.
 	if why != "" && t.signed != nil {
-		valid, err := call[atSlot[bool]](ctx, node, "isBlockhashValid", t.signed.Message.RecentBlockhash, options{Commitment: finalized, MinContextSlot: slot})
+		alive, err := t.mayBeValid(ctx, node, slot)
 		if err != nil {
 			return "", err
 		}
-		if valid.Value {
+		if alive {
 			why = ""
 		}
 	}
@@ -163,6 +184,33 @@ func (t *trace) whyClosed(ctx context.Context, node *pool.Node) (why string, err
 		t.notes.ClosedAt = slot
 	}
 	return why, nil
+}
+
+// noteLag looks, once, at how far behind the node is. To a node that lags by
+// more than signerLead, a blockhash or nonce still to come looks like a dead one.
+func (t *trace) noteLag(ctx context.Context, node *pool.Node) error {
+	if t.notes.NotBefore != 0 || t.signed == nil {
+		return nil
+	}
+	head, err := t.head(ctx, node)
+	if err != nil {
+		return err
+	}
+	if t.notes.NotBefore = head.Time.Unix(); time.Since(head.Time) > signerLead*slotTime {
+		t.notes.NotBefore = time.Now().Unix()
+	}
+	return nil
+}
+
+// mayBeValid checks the blockhash itself: the caller's height may be wrong, and
+// a transaction that advances a nonce may still use an ordinary blockhash.
+func (t *trace) mayBeValid(ctx context.Context, node *pool.Node, slot uint64) (bool, error) {
+	block, err := t.dated(ctx, node, slot, 0)
+	if err != nil || block.Time.Unix() < t.notes.NotBefore {
+		return true, err
+	}
+	valid, err := call[atSlot[bool]](ctx, node, "isBlockhashValid", t.signed.Message.RecentBlockhash, options{Commitment: finalized, MinContextSlot: slot})
+	return valid.Value, err
 }
 
 func (t *trace) expired(ctx context.Context, node *pool.Node) (why string, slot uint64, err error) {
@@ -204,11 +252,11 @@ func (t *trace) nonceGone(ctx context.Context, node *pool.Node, nonce sol.Public
 // rival finds another transaction that used the same durable nonce. It may be
 // the same payment with a higher fee.
 func (t *trace) rival(ctx context.Context, node *pool.Node, nonce sol.PublicKey) (*chains.Transaction, error) {
-	rows, err := listing{after: t.earliest(), to: t.notes.ClosedAt, pages: maxRivals}.list(ctx, node, []sol.PublicKey{nonce})
+	uses, err := listing{after: t.earliest(), to: t.notes.ClosedAt, pages: maxRivals}.list(ctx, node, []sol.PublicKey{nonce})
 	if err != nil {
 		return nil, err
 	}
-	for i, r := range rows {
+	for i, r := range uses.rows {
 		if i == maxRivals {
 			return nil, fmt.Errorf("%w: nonce account %s has too many transactions to search", chains.ErrUnknown, nonce)
 		}

@@ -4,8 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
-	"strings"
 
 	"github.com/tollbell/tollbell/chains"
 	"github.com/tollbell/tollbell/chains/internal/pool"
@@ -95,8 +93,7 @@ func (b *body) hash() chains.TxHash { return chains.TxHash(b.signature.String())
 func (c *chain) describe(tx *landed) chains.Transaction {
 	described := chains.Transaction{Hash: tx.hash(), Block: tx.block}
 	if tx.failed() {
-		reason := cleanText(string(tx.meta.Err))
-		described.Failure = fmt.Sprintf("failed on chain: %s", strings.ToValidUTF8(reason[:min(len(reason), maxFailure)], ""))
+		described.Failure = "failed on chain: " + clip(cleanText(string(tx.meta.Err)), maxFailure)
 	}
 	for _, transfer := range c.transfers(tx) {
 		if _, listed := c.assets[transfer.Asset]; listed {
@@ -111,6 +108,7 @@ func (c *chain) describe(tx *landed) chains.Transaction {
 // transfers has one item for each credit. An unlisted asset's is in base units.
 func (c *chain) transfers(tx *landed) []chains.Transfer {
 	marks := tx.marks()
+	references, memos := marks.references(tx.credits), marks.shown(len(tx.credits))
 	transfers := make([]chains.Transfer, len(tx.credits))
 	for i, m := range tx.credits {
 		transfers[i] = chains.Transfer{
@@ -121,8 +119,8 @@ func (c *chain) transfers(tx *landed) []chains.Transfer {
 			Amount:     chains.NewAmount(bigUnits(m.amount), c.assets[m.asset()].Decimals),
 			Operation:  m.place,
 			Block:      tx.block,
-			References: marks.references(tx.credits, i),
-			Memo:       marks.memo(tx.credits, i),
+			References: references[i],
+			Memo:       memos[i],
 		}
 		if !m.from.IsZero() {
 			transfers[i].From = address(m.from)
