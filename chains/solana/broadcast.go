@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/base64"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"strings"
@@ -33,6 +34,25 @@ func (c *chain) Broadcast(ctx context.Context, raw []byte) error {
 		case tried > 1:
 			return pool.Stop(fmt.Errorf("an earlier node may have taken it, though this one says %w", err))
 		}
-		return &chains.Refusal{Reason: answer.Error()}
+		return refusal{&chains.Refusal{Reason: answer.Error()}, answer}
 	})
+}
+
+// refusal is a chains.Refusal that keeps the node's answer, for Kin's clients.
+type refusal struct {
+	*chains.Refusal
+	answer *pool.RPCError
+}
+
+func (r refusal) Unwrap() error { return r.Refusal }
+
+// TransactionError returns the simulation's error as JSON, or nil if there is none.
+func (r refusal) TransactionError() []byte {
+	var simulation struct {
+		Err json.RawMessage `json:"err"`
+	}
+	if unmarshal(r.answer.Data, &simulation) != nil {
+		return nil
+	}
+	return simulation.Err
 }

@@ -108,11 +108,7 @@ func (s *scan) collect(found *chains.Range, tx *landed) {
 		}
 	}
 	if s.query.Records && tx.raw != nil && tx.marks().mayNameKinApp() && touches(&tx.body, tx.meta, s.watched.has) {
-		record := chains.Record{Tx: tx.hash(), Block: tx.block, Raw: tx.raw, Failed: tx.failed()}
-		if record.Failed {
-			record.Result = tx.meta.Err
-		}
-		found.Records = append(found.Records, record)
+		found.Records = append(found.Records, tx.record())
 	}
 }
 
