@@ -21,7 +21,7 @@ func (o outgoing) addApprovalLimits() {
 
 type approvalLimitSetting struct {
 	Amount decimal `json:"amount" doc:"How much may go out within the window without approval. With 0, every send needs one"`
-	Window int     `json:"window,omitempty" minimum:"1" maximum:"31622400" doc:"Seconds. Default a day"`
+	Window int     `json:"window,omitempty" minimum:"60" maximum:"31536000" doc:"Seconds. Default a day"`
 }
 
 type approvalLimit struct {

@@ -34,7 +34,7 @@ type Failure struct {
 }
 
 const (
-	// A transaction is stuck after stuckAfter outside any block, and an intent after intentStuckAfter.
+	// A transaction is stuck after stuckAfter, and an intent after intentStuckAfter.
 	stuckAfter       = 15 * time.Minute
 	intentStuckAfter = 24 * time.Hour
 	// unapprovedWatch is how long an intent is still looked for after it was not approved.
@@ -70,13 +70,13 @@ func (s *Send) AwaitConfirmation(now time.Time) {
 	s.NextAt = now.Add(min(max(now.Sub(s.Pursuit.ActiveAt)/10, shortestWait), longestMined))
 }
 
-// Stuck reports whether it has waited for a block so long that a person should look.
+// Stuck reports whether it has been undecided so long that a person should look.
 func (s *Send) Stuck(now time.Time) bool {
 	patience := stuckAfter
 	if s.Kind() == Intent {
 		patience = intentStuckAfter
 	}
-	return s.Status == Pending && s.Approval != approvals.Pending && s.Landing.Block == 0 && now.Sub(s.Pursuit.ActiveAt) > patience
+	return s.Status == Pending && s.Approval != approvals.Pending && now.Sub(s.Pursuit.ActiveAt) > patience
 }
 
 // Broadcastable reports whether its bytes may go to a node now.

@@ -64,13 +64,13 @@ func (r Reader) OpenSendsTo(ctx context.Context, network chains.Network, recipie
 	return sendRows.all(ctx, r, "WHERE "+among+" AND next_at > 0 AND network || '' = ? ORDER BY id || ''", list, network)
 }
 
-// UnclaimedTransfers reads, in chain order, the confirmed transfers that are
+// UnclaimedTransfers reads, in chain order, the transfers, confirmed or not, that are
 // like an intent's, came after it, and fulfil none of its merchant's sends.
 func (r Reader) UnclaimedTransfers(ctx context.Context, intent sends.Send) ([]checkout.Transfer, error) {
 	meant := intent.Expected[0]
 	conditions := new(where).
 		and("to_address = ? AND asset = ? AND amount = ? AND network || '' = ?", meant.To, meant.Asset, meant.Amount, intent.Network).
-		and("block_number > ? AND status IN ('credited', 'unmatched', 'sent')", intent.Pursuit.Since).
+		and("block_number > ? AND status NOT IN ('dropped', 'reversed')", intent.Pursuit.Since).
 		andIf(meant.From != "", "from_address || '' = ?", meant.From).
 		andIf(meant.From == "", "sender_merchant_id = ?", intent.Merchant).
 		and(`NOT EXISTS (SELECT 1 FROM send_claims c WHERE c.tx = transfers.tx AND c.merchant_id = ? AND c.network = transfers.network

@@ -89,6 +89,13 @@ func (t *Treasury) Cancel(ctx context.Context, owner merchant.ID, id sends.ID) (
 		case s.Kind() != sends.Intent:
 			return fault.Conflict.New("it has a transaction, which only the chain can stop: replace it at its nonce, or let it expire")
 		}
+		seen, err := b.tx.UnclaimedTransfers(ctx, *s)
+		if err != nil {
+			return err
+		}
+		if i := slices.IndexFunc(seen, s.Awaits); i >= 0 {
+			return fault.Conflict.New("a transfer that fits it is on the chain, in transaction %s: wait for that to be confirmed", seen[i].Tx)
+		}
 		return b.fail(ctx, s, sends.Failure{Reason: sends.Cancelled, Detail: "it was cancelled", Final: true}, sends.Landing{})
 	})
 }

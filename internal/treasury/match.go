@@ -67,6 +67,7 @@ func (b *book) review(ctx context.Context, intent sends.Send) (sends.Send, error
 // whichever of its merchant's intents is first in line.
 func (b *book) match(ctx context.Context, like sends.Send) error {
 	transfers, err := b.tx.UnclaimedTransfers(ctx, like)
+	transfers = slices.DeleteFunc(transfers, func(t checkout.Transfer) bool { return !t.Status.Confirmed() })
 	if err != nil || len(transfers) == 0 {
 		return err
 	}

@@ -75,7 +75,7 @@ func (b *book) wait(ctx context.Context, s *sends.Send) error {
 	if s.Postpone(b.now); !s.Stuck(b.now) {
 		return nil
 	}
-	advice := "is in no block yet, and has not failed: do not pay again, except at the same nonce"
+	advice := "is not confirmed yet, and has not failed: do not pay again, except at the same nonce"
 	if s.Kind() == sends.Intent {
 		advice = "has found no matching transfer: make the transfer, or cancel the send"
 	}
