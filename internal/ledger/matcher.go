@@ -2,6 +2,8 @@ package ledger
 
 import (
 	"context"
+	"encoding/json"
+	"fmt"
 	"maps"
 	"slices"
 
@@ -104,6 +106,8 @@ func (m *matcher) expect(t *checkout.Transfer, decision checkout.Decision) {
 	if t.Session, t.Rule = "", ""; decision.Reason == "" {
 		t.Session, t.Rule = decision.Session.ID, decision.Rule
 		m.mention(events.PaymentDetected, decision.Session, t)
+	} else if decision.Reason == checkout.AlreadyPaid { // a deep reorg may yet reopen the session
+		t.Session = decision.Session.ID
 	}
 }
 
@@ -128,10 +132,13 @@ func (m *matcher) confirm(ctx context.Context, t *checkout.Transfer, decision ch
 			return err
 		}
 	}
-	described := m.describe(t)
-	m.tx.Emit(t.Merchant, events.TransferReceived, string(t.ID), described)
+	described, err := json.Marshal(m.describe(t))
+	if err != nil {
+		return fmt.Errorf("describing transfer %s: %w", t.ID, err)
+	}
+	m.tx.EmitEncoded(events.Event{Merchant: t.Merchant, Type: events.TransferReceived, Object: string(t.ID), Data: described})
 	if t.Status == checkout.Unmatched {
-		m.tx.Emit(t.Merchant, events.TransferUnmatched, string(t.ID), described)
+		m.tx.EmitEncoded(events.Event{Merchant: t.Merchant, Type: events.TransferUnmatched, Object: string(t.ID), Data: described})
 	}
 	return nil
 }

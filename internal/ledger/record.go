@@ -29,7 +29,7 @@ type Batch struct {
 // Record stores a batch, matches what is confirmed, and emits the events. It
 // returns the transfers that became confirmed. The transaction must hold the
 // chain's cursor.
-func (l *Ledger) Record(ctx context.Context, tx *store.Tx, batch Batch) (confirmed []checkout.Transfer, err error) {
+func (l *Ledger) Record(ctx context.Context, tx *store.Tx, batch Batch) ([]checkout.Transfer, error) {
 	due, err := tx.TransfersByID(ctx, batch.Due)
 	if err != nil {
 		return nil, err
@@ -39,7 +39,7 @@ func (l *Ledger) Record(ctx context.Context, tx *store.Tx, batch Batch) (confirm
 	if err != nil {
 		return nil, err
 	}
-	all := slices.Concat(due, revived, fresh)
+	all := slices.Insert(fresh, 0, slices.Concat(due, revived)...)
 	if len(all) == 0 {
 		return nil, nil
 	}
@@ -60,7 +60,6 @@ func (l *Ledger) Record(ctx context.Context, tx *store.Tx, batch Batch) (confirm
 		if err := m.confirm(ctx, t, decision); err != nil {
 			return nil, err
 		}
-		confirmed = append(confirmed, *t)
 	}
 	stored := len(due) + len(revived)
 	for _, t := range all[:stored] {
@@ -71,8 +70,10 @@ func (l *Ledger) Record(ctx context.Context, tx *store.Tx, batch Batch) (confirm
 	if err := tx.AddTransfers(ctx, all[stored:]...); err != nil {
 		return nil, err
 	}
-	return confirmed, m.save(ctx)
+	return slices.DeleteFunc(all, isPending), m.save(ctx)
 }
+
+func isPending(t checkout.Transfer) bool { return t.Status == checkout.Pending }
 
 // levelFor goes by the session's price where that is more, so that paying in
 // small parts does not lower the level.
@@ -93,7 +94,8 @@ func admit(ctx context.Context, tx *store.Tx, batch Batch) (revived, fresh []che
 	if err != nil {
 		return nil, nil, err
 	}
-	seenAt := now()
+	seenAt, fresh := now(), make([]checkout.Transfer, 0, len(batch.Found))
+	admitted := &checkout.Transfer{Status: checkout.Pending} // a repeat within the batch is no news
 	for _, found := range batch.Found {
 		asset, listed := batch.Chain.Asset(found.Asset)
 		t := checkout.Transfer{Network: batch.Chain.Network, Transfer: found, Currency: asset.Symbol,
@@ -117,7 +119,7 @@ func admit(ctx context.Context, tx *store.Tx, batch Batch) (revived, fresh []che
 		default:
 			continue
 		}
-		known[checkout.IdentityOf(found)] = &checkout.Transfer{Status: checkout.Pending}
+		known[checkout.IdentityOf(found)] = admitted
 	}
 	return revived, fresh, nil
 }
