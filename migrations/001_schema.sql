@@ -59,7 +59,9 @@ CREATE TABLE wallets (
 );
 CREATE INDEX wallets_by_sequence ON wallets (network, sequence, address);
 CREATE INDEX wallets_by_merchant ON wallets (merchant_id, id) WHERE kind <> 'deposit';
+CREATE INDEX wallets_derived ON wallets (merchant_id, id) WHERE kind = 'deposit';
 CREATE INDEX wallets_on_offer ON wallets (merchant_id, network, kind, id) WHERE retired_at = 0;
+CREATE INDEX wallets_managed ON wallets (merchant_id, network, address) WHERE managed AND retired_at = 0;
 CREATE INDEX wallets_retired ON wallets (retired_at) WHERE retired_at > 0;
 
 -- One row a chain: its cursor, and the lease of the one scanner that may move it.
@@ -140,7 +142,8 @@ CREATE TABLE sessions (
 );
 CREATE INDEX sessions_by_merchant ON sessions (merchant_id, id);
 CREATE INDEX sessions_by_status ON sessions (merchant_id, status, id);
-CREATE INDEX sessions_by_link ON sessions (link_id, status, id) WHERE link_id <> '';
+CREATE INDEX sessions_by_link ON sessions (link_id, id) WHERE link_id <> '';
+CREATE INDEX sessions_by_link_status ON sessions (link_id, status, id) WHERE link_id <> '';
 CREATE INDEX sessions_by_deadline ON sessions (expires_at, id) WHERE status = 'open';
 
 -- A mark is something that leads from a transfer to a session: an address, a
@@ -220,4 +223,5 @@ CREATE TABLE events (
     created_at  BIGINT NOT NULL,
     UNIQUE (merchant_id, sequence)
 );
+CREATE INDEX events_by_type ON events (merchant_id, type, sequence);
 CREATE INDEX events_by_object ON events (object_id);

@@ -12,7 +12,7 @@ import (
 	"strings"
 
 	_ "github.com/jackc/pgx/v5/stdlib" // registers the driver
-	_ "modernc.org/sqlite"             // registers the driver
+	"modernc.org/sqlite"
 
 	"github.com/tollbell/tollbell/internal/throwaway"
 )
@@ -72,6 +72,7 @@ func (d database) open() (*sql.DB, error) {
 	if d.isPostgres() {
 		return sql.Open("pgx", string(d))
 	}
+	_, _ = sqlite.Fdatasync(true) // as the daemon does, where there is such a call
 	return sql.Open("sqlite", "file:"+string(d)+"?_pragma=busy_timeout(10000)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)&_pragma=cache_size(-500000)")
 }
 

@@ -129,50 +129,88 @@ func declareKeys(ctx context.Context, tx *store.Tx, merchants declared) error {
 	return nil
 }
 
+// walletBook is one merchant's wallets on one network.
+type walletBook struct {
+	owner   merchant.ID
+	network chains.Network
+}
+
 // declareWallets retires the wallets that have left the file, and then adds the new ones.
 func (d *Daemon) declareWallets(ctx context.Context, tx *store.Tx, merchants declared) error {
-	type key struct {
-		owner   merchant.ID
-		network chains.Network
-		address chains.Address
-	}
-	stored, err := tx.ManagedWallets(ctx)
+	holdings, err := tx.ManagedAddresses(ctx)
 	if err != nil {
 		return err
 	}
-	left, added := make(map[key]*merchant.Wallet, len(stored)), map[merchant.ID][]merchant.Wallet{}
-	for i, wallet := range stored {
-		left[key{wallet.Merchant, wallet.Network, wallet.Address}] = &stored[i]
+	left, added := map[walletBook]map[chains.Address]bool{}, map[merchant.ID][]*config.Wallet{}
+	for _, holding := range holdings {
+		addresses := make(map[chains.Address]bool, len(holding.Addresses))
+		for _, address := range holding.Addresses {
+			addresses[address] = true
+		}
+		left[walletBook{holding.Merchant, holding.Network}] = addresses
 	}
 	for owner, m := range merchants {
-		for _, given := range m.Wallets {
-			wallet, err := ledger.ParseWallet(given.Chain, string(given.Address), given.Xpub)
+		for i, given := range m.Wallets {
+			wallet, err := managedWallet(&given)
 			if err != nil {
 				return fmt.Errorf("%s: %w", m.Place, err)
 			}
-			if wallet.Managed = true; left[key{owner, wallet.Network, wallet.Address}] == nil {
-				added[owner] = append(added[owner], wallet)
+			stored := left[walletBook{owner, wallet.Network}]
+			if !stored[wallet.Address] {
+				added[owner] = append(added[owner], &m.Wallets[i])
 			}
-			delete(left, key{owner, wallet.Network, wallet.Address})
+			delete(stored, wallet.Address)
 		}
 	}
-	for _, wallet := range left {
-		wallet.RetiredAt = time.Now()
-		if err := tx.SaveWallet(ctx, *wallet); err != nil {
-			return err
-		}
-	}
-	if err := tx.PurgeWallets(ctx, time.Now()); err != nil {
+	if err := retireWallets(ctx, tx, left); err != nil {
 		return err
 	}
 	for _, owner := range slices.Sorted(maps.Keys(added)) {
 		for chunk := range slices.Chunk(added[owner], walletChunk) {
-			if _, err := d.Ledger.ClaimWallets(ctx, tx, owner, chunk); err != nil {
+			if err := d.claimWallets(ctx, tx, owner, chunk); err != nil {
 				return fmt.Errorf("%s: %w", merchants[owner].Place, err)
 			}
 		}
 	}
 	return nil
+}
+
+// managedWallet does not parse an address again: the configuration has.
+func managedWallet(given *config.Wallet) (wallet merchant.Wallet, err error) {
+	if wallet = (merchant.Wallet{Network: given.Chain.Network, Kind: merchant.Shared, Address: given.Address}); given.Xpub != "" {
+		wallet, err = ledger.ParseWallet(given.Chain, "", given.Xpub)
+	}
+	wallet.Managed = true
+	return wallet, err
+}
+
+func (d *Daemon) claimWallets(ctx context.Context, tx *store.Tx, owner merchant.ID, given []*config.Wallet) (err error) {
+	wallets := make([]merchant.Wallet, len(given))
+	for i := range given {
+		if wallets[i], err = managedWallet(given[i]); err != nil {
+			return err
+		}
+	}
+	_, err = d.Ledger.ClaimWallets(ctx, tx, owner, wallets)
+	return err
+}
+
+func retireWallets(ctx context.Context, tx *store.Tx, left map[walletBook]map[chains.Address]bool) error {
+	for book, addresses := range left {
+		wallets, err := tx.WalletsAt(ctx, slices.Collect(maps.Keys(addresses)))
+		if err != nil {
+			return err
+		}
+		for _, wallet := range wallets {
+			if wallet.RetiredAt = time.Now(); wallet.Network != book.network {
+				continue
+			}
+			if err := tx.SaveWallet(ctx, wallet); err != nil {
+				return err
+			}
+		}
+	}
+	return tx.PurgeWallets(ctx, time.Now())
 }
 
 func (d *Daemon) declareWebhooks(ctx context.Context, tx *store.Tx, merchants declared) error {

@@ -38,12 +38,12 @@ var deliveries = table[delivery.Delivery]{
 
 // Delivery reads one of a merchant's deliveries.
 func (r Reader) Delivery(ctx context.Context, owner merchant.ID, id delivery.ID) (delivery.Delivery, error) {
-	return deliveries.one(ctx, r.replanned(), "WHERE d.id = ? AND d.merchant_id || '' = ?", id, owner)
+	return deliveries.one(ctx, r, "WHERE d.id = ? AND d.merchant_id || '' = ?", id, owner)
 }
 
 // Attempts lists a delivery's latest MaxLimit attempts, oldest first.
 func (r Reader) Attempts(ctx context.Context, id delivery.ID) ([]delivery.Attempt, error) {
-	return attempts.all(ctx, r.replanned(), `WHERE delivery_id = ? AND started_at IN
+	return attempts.all(ctx, r, `WHERE delivery_id = ? AND started_at IN
 		(SELECT started_at FROM webhook_attempts WHERE delivery_id = ? ORDER BY started_at DESC LIMIT ?) ORDER BY started_at`, id, id, MaxLimit)
 }
 
@@ -62,7 +62,7 @@ type DeliveryFilter struct {
 func (r Reader) Deliveries(ctx context.Context, owner merchant.ID, filter DeliveryFilter, page Page) (List[delivery.Delivery], error) {
 	// The page's ids are picked first, so that only they are joined.
 	picking, args := filter.query(owner, page)
-	items, err := deliveries.all(ctx, r.replanned(), "WHERE d.id IN ("+picking+") ORDER BY d.id DESC", args...)
+	items, err := deliveries.all(ctx, r, "WHERE d.id IN ("+picking+") ORDER BY d.id DESC", args...)
 	return cut(items, page, func(d *delivery.Delivery) string { return string(d.ID) }), err
 }
 
@@ -97,7 +97,7 @@ func (f DeliveryFilter) query(owner merchant.ID, page Page) (string, []any) {
 // Replayable lists, oldest first, up to MaxLimit failed deliveries beyond an id
 // whose endpoints still exist. An empty endpoint means any.
 func (r Reader) Replayable(ctx context.Context, owner merchant.ID, endpoint delivery.EndpointID, since time.Time, after delivery.ID) ([]delivery.Delivery, error) {
-	return queryAll(ctx, r.replanned(), func(d *delivery.Delivery) []any { return []any{&d.ID, &d.Endpoint} },
+	return queryAll(ctx, r, func(d *delivery.Delivery) []any { return []any{&d.ID, &d.Endpoint} },
 		`SELECT id, endpoint_id FROM webhook_deliveries d WHERE merchant_id = ? AND id > ? AND failed_at > 0 AND failed_at >= ? AND ? IN ('', endpoint_id)
 			AND (SELECT 1 FROM webhook_endpoints WHERE id = d.endpoint_id) IS NOT NULL ORDER BY id LIMIT ?`, owner, after, micros(since), endpoint, MaxLimit)
 }

@@ -69,7 +69,7 @@ type Backlog struct {
 
 // Backlogs surveys the endpoints that are switched on, and are the holder's or free to lease.
 func (s *Store) Backlogs(ctx context.Context, holder Dispatcher) ([]Backlog, error) {
-	return queryAll(ctx, s.replanned(), func(b *Backlog) []any { return []any{&b.Endpoint, &b.Version, &b.Newest, timeColumn{&b.RetryAt}} },
+	return queryAll(ctx, s.Reader, func(b *Backlog) []any { return []any{&b.Endpoint, &b.Version, &b.Newest, timeColumn{&b.RetryAt}} },
 		`SELECT id, version,
 			coalesce((SELECT sequence FROM webhook_queue WHERE endpoint_id = e.id AND due_at = 0 ORDER BY sequence DESC LIMIT 1), 0),
 			coalesce((SELECT due_at FROM webhook_queue WHERE endpoint_id = e.id AND due_at > 0 ORDER BY due_at LIMIT 1), 0)

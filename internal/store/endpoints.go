@@ -86,7 +86,6 @@ func (tx *Tx) SaveEndpoint(ctx context.Context, endpoint delivery.Endpoint) erro
 // DeleteEndpoint deletes an endpoint that was read by LockEndpoint. What was
 // queued for it stays listed, as failed.
 func (tx *Tx) DeleteEndpoint(ctx context.Context, id delivery.EndpointID) error {
-	tx.replan()
 	_, err := tx.exec(ctx, "UPDATE webhook_deliveries SET failed_at = ? WHERE id IN (SELECT delivery_id FROM webhook_queue WHERE endpoint_id = ?)", micros(time.Now()), id)
 	if err == nil {
 		_, err = tx.exec(ctx, "DELETE FROM webhook_queue WHERE endpoint_id = ?", id)

@@ -24,7 +24,7 @@ var eventAges = table[events.Event]{
 // or if one failed since that time.
 func (s *Store) PruneEvents(ctx context.Context, before time.Time) (pruned int64, err error) {
 	for after := events.ID(""); ; {
-		batch, err := eventAges.all(ctx, s.replanned(), "WHERE id > ? ORDER BY id LIMIT ?", after, pruneBatch) // ids sort by age
+		batch, err := eventAges.all(ctx, s.Reader, "WHERE id > ? ORDER BY id LIMIT ?", after, pruneBatch) // ids sort by age
 		batch = slices.DeleteFunc(batch, func(event events.Event) bool { return !event.CreatedAt.Before(before) })
 		if err != nil || len(batch) == 0 {
 			return pruned, err
@@ -41,7 +41,6 @@ func (s *Store) PruneEvents(ctx context.Context, before time.Time) (pruned int64
 }
 
 func (tx *Tx) pruneEvents(ctx context.Context, batch []events.Event, before time.Time) (int64, error) {
-	tx.replan()
 	old, owners := make([]events.ID, len(batch)), make([]merchant.ID, len(batch))
 	for i, event := range batch {
 		old[i], owners[i] = event.ID, event.Merchant

@@ -23,7 +23,6 @@ func jobFields(j *delivery.Job) []any {
 // that were never attempted and are beyond the given sequence. Sequences commit
 // in order, so a reader that passes the last it saw misses none.
 func (r Reader) FirstAttempts(ctx context.Context, after map[delivery.EndpointID]int64, limit int) ([]delivery.Job, error) {
-	r = r.replanned()
 	query := func(endpoint, sequence string) string {
 		return selectJobs + "WHERE q.endpoint_id = " + endpoint + " AND q.due_at = 0 AND q.sequence > " + sequence + " ORDER BY q.sequence LIMIT ?"
 	}
@@ -50,7 +49,6 @@ func (r Reader) FirstAttempts(ctx context.Context, after map[delivery.EndpointID
 // Retries reads up to limit of an endpoint's retries and replays that are due,
 // and when the next after those is.
 func (r Reader) Retries(ctx context.Context, id delivery.EndpointID, now time.Time, limit int) (jobs []delivery.Job, next time.Time, err error) {
-	r = r.replanned()
 	jobs, err = queryAll(ctx, r, jobFields, selectJobs+"WHERE q.endpoint_id = ? AND q.due_at > 0 AND q.due_at <= ? ORDER BY q.due_at, q.sequence LIMIT ?", id, micros(now), limit)
 	if err != nil || len(jobs) == limit {
 		return jobs, now, err
@@ -65,7 +63,6 @@ func (r Reader) Retries(ctx context.Context, id delivery.EndpointID, now time.Ti
 // RecordResults logs attempts and moves their deliveries on. It is a
 // fault.Conflict if they have been recorded already.
 func (tx *Tx) RecordResults(ctx context.Context, results []delivery.Result) error {
-	tx.replan()
 	type ending struct {
 		dueAt  int64
 		status delivery.Status
@@ -108,7 +105,6 @@ func (tx *Tx) dequeue(ctx context.Context, ids []delivery.ID, dueAt int64, statu
 // Requeue makes deliveries due now, with their whole schedule ahead of them.
 // Their merchant must be locked, and their endpoints exist.
 func (tx *Tx) Requeue(ctx context.Context, ids ...delivery.ID) error {
-	tx.replan()
 	among, list := in(tx.Reader, "d.id", ids)
 	now := micros(time.Now())
 	_, err := tx.exec(ctx, "INSERT INTO webhook_queue ("+newJobs.columns+`)
@@ -133,7 +129,7 @@ type QueueLoad struct {
 
 // QueueLoads measures each endpoint's queue.
 func (r Reader) QueueLoads(ctx context.Context) ([]QueueLoad, error) {
-	return queryAll(ctx, r.replanned(), func(l *QueueLoad) []any { return []any{&l.Enabled, &l.Failing, &l.Depth, timeColumn{&l.Oldest}} },
+	return queryAll(ctx, r, func(l *QueueLoad) []any { return []any{&l.Enabled, &l.Failing, &l.Depth, timeColumn{&l.Oldest}} },
 		`SELECT disabled = '', failing_since > 0,
 			(SELECT count(*) FROM webhook_queue WHERE endpoint_id = e.id),
 			coalesce((SELECT min(queued_at) FROM webhook_queue WHERE endpoint_id = e.id), 0)

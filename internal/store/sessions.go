@@ -76,9 +76,13 @@ type SessionFilter struct {
 
 // Sessions lists a merchant's sessions.
 func (r Reader) Sessions(ctx context.Context, owner merchant.ID, filter SessionFilter, page Page) (List[checkout.Session], error) {
-	return sessions.page(ctx, r, new(where).and("merchant_id = ?", owner).
-		andIf(filter.Status != "", "status = ?", filter.Status).
-		andIf(filter.Link != "", "link_id = ? AND link_id <> ''", filter.Link), page)
+	conditions := new(where).andIf(filter.Status != "", "status = ?", filter.Status)
+	if filter.Link != "" { // the || keeps the planner on the link's index
+		conditions.and("link_id = ? AND link_id <> '' AND merchant_id || '' = ?", filter.Link, owner)
+	} else {
+		conditions.and("merchant_id = ?", owner)
+	}
+	return sessions.page(ctx, r, conditions, page)
 }
 
 // CountOpenSessions counts a link's open sessions, up to a limit.

@@ -20,7 +20,7 @@ import (
 	"github.com/jackc/pgx/v5/stdlib"
 	"github.com/pressly/goose/v3"
 	"github.com/pressly/goose/v3/lock"
-	_ "modernc.org/sqlite" // registers the driver
+	"modernc.org/sqlite"
 
 	"github.com/tollbell/tollbell/migrations"
 )
@@ -29,6 +29,11 @@ const (
 	postgresConnections = 16
 	sqliteConnections   = 8
 )
+
+// postgresSettings are set on each connection. A frozen process must not keep
+// its locks from the one that takes over. And a plan that was kept from when a
+// table was small reads all of it once it has filled, so none is kept.
+const postgresSettings = "SET idle_in_transaction_session_timeout = '5s'; SET plan_cache_mode = force_custom_plan; SET jit = off"
 
 // Store is an open database. It reads directly, and writes through Update.
 type Store struct {
@@ -62,9 +67,10 @@ func (s *Store) openPostgres(ctx context.Context, database string) (err error) {
 	if s.postgres, err = pgx.ParseConfig(database); err != nil {
 		return errors.New("database: the URL cannot be read: write it as postgres://user:password@host:5432/name, with special characters percent-encoded")
 	}
-	// A frozen process must not keep its locks from the one that takes over.
-	s.postgres.RuntimeParams["idle_in_transaction_session_timeout"] = "5000"
-	s.db = stdlib.OpenDB(*s.postgres)
+	s.db = stdlib.OpenDB(*s.postgres, stdlib.OptionAfterConnect(func(ctx context.Context, conn *pgx.Conn) error {
+		_, err := conn.Exec(ctx, postgresSettings)
+		return err
+	}))
 	s.db.SetMaxOpenConns(postgresConnections)
 	s.db.SetMaxIdleConns(postgresConnections)
 	s.Reader = Reader{runner: s.db, isPostgres: true}
@@ -88,13 +94,18 @@ func (s *Store) openSQLite(ctx context.Context, database string) (err error) {
 	} else if !errors.Is(err, os.ErrExist) {
 		return fmt.Errorf("making the database: %w", err)
 	}
-	pragmas := url.Values{"_pragma": {"busy_timeout(10000)", "journal_mode(WAL)", "synchronous(FULL)", "cache_size(-16000)", "temp_store(MEMORY)"}}
+	_, _ = sqlite.Fdatasync(true) // as durable as fsync, which stays where there is no such call
+	pragmas := url.Values{"_pragma": {"busy_timeout(10000)", "synchronous(FULL)", "cache_size(-4000)", "temp_store(MEMORY)"}}
 	if s.db, err = sql.Open("sqlite", (&url.URL{Scheme: "file", Path: s.path, RawQuery: pragmas.Encode()}).String()); err != nil {
 		return err
 	}
 	s.db.SetMaxOpenConns(sqliteConnections)
 	s.db.SetMaxIdleConns(sqliteConnections)
 	s.Reader = Reader{runner: newPrepared(s.db)}
+	// Both stay with the file, and the page size can be set only before all else.
+	if _, err := s.db.ExecContext(ctx, "PRAGMA page_size = 16384; PRAGMA journal_mode = WAL"); err != nil {
+		return fmt.Errorf("%s: %w", s.path, err)
+	}
 	if err := s.migrate(ctx, goose.DialectSQLite3); err != nil {
 		return fmt.Errorf("%s: %w", s.path, err)
 	}

@@ -2,7 +2,9 @@ package store
 
 import (
 	"context"
+	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/tollbell/tollbell/chains"
@@ -83,9 +85,17 @@ func (r Reader) WalletsOnOffer(ctx context.Context, owner merchant.ID, network c
 	return wallets.all(ctx, r, "WHERE merchant_id = ? AND network = ? AND kind = ? AND retired_at = 0 ORDER BY id LIMIT ?", owner, network, kind, limit)
 }
 
-// ManagedWallets lists the live wallets that came from the configuration file.
-func (r Reader) ManagedWallets(ctx context.Context) ([]merchant.Wallet, error) {
-	return wallets.all(ctx, r, "WHERE managed AND retired_at = 0")
+// Holding is a merchant's addresses on one network.
+type Holding struct {
+	Merchant  merchant.ID
+	Network   chains.Network
+	Addresses []chains.Address
+}
+
+// ManagedAddresses lists the live wallets that came from the configuration file.
+func (r Reader) ManagedAddresses(ctx context.Context) ([]Holding, error) {
+	return queryAll(ctx, r, func(h *Holding) []any { return []any{&h.Merchant, &h.Network, (*addressList)(&h.Addresses)} },
+		"SELECT merchant_id, network, string_agg(address, ' ') FROM wallets WHERE managed AND retired_at = 0 GROUP BY merchant_id, network")
 }
 
 // Owners maps those of the addresses that are wallets on a network to their merchants.
@@ -103,13 +113,32 @@ func (r Reader) Owners(ctx context.Context, network chains.Network, addresses []
 // NewAddresses reads up to limit addresses to watch, added after a place in the
 // order of adding, and returns the place to read on from.
 func (r Reader) NewAddresses(ctx context.Context, network chains.Network, after int64, limit int) ([]chains.Address, int64, error) {
-	last := after
-	addresses, err := queryAll(ctx, r, func(address *chains.Address) []any { return []any{address, &last} },
-		"SELECT address, sequence FROM wallets WHERE network = ? AND sequence > ? AND address NOT LIKE 'xpub:%' ORDER BY sequence LIMIT ?", network, after, limit)
+	var last int64
+	lists, err := queryAll(ctx, r, func(list *addressList) []any { return []any{list, &last} },
+		`SELECT coalesce(string_agg(address, ' '), ''), coalesce(max(sequence), 0) FROM (SELECT address, sequence FROM wallets
+			WHERE network = ? AND sequence > ? AND address NOT LIKE 'xpub:%' ORDER BY sequence LIMIT ?) AS added`, network, after, limit)
 	if err != nil {
 		return nil, after, err
 	}
-	return addresses, last, nil
+	return lists[0], max(last, after), nil
+}
+
+// addressList is addresses that the database has joined with spaces: a row for
+// each would cost several times as much to read.
+type addressList []chains.Address
+
+func (l *addressList) Scan(stored any) error {
+	text, ok := stored.(string)
+	if !ok {
+		return fmt.Errorf("a list of addresses is %T, not text", stored)
+	}
+	*l = make(addressList, 0, strings.Count(text, " ")+1)
+	for address := range strings.SplitSeq(text, " ") {
+		if address != "" {
+			*l = append(*l, chains.Address(address))
+		}
+	}
+	return nil
 }
 
 // PurgeWallets deletes the retired wallets that no session from before their
