@@ -34,7 +34,7 @@ func (d *Daemon) declare(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		for _, step := range []func(context.Context, *store.Tx, declared) error{declareKeys, d.declareWallets, d.declareWebhooks, d.declareApps, d.declareLimitsIfAny} {
+		for _, step := range []func(context.Context, *store.Tx, declared) error{declareKeys, d.declareWallets, d.declareWebhooks, d.declareApps, d.declareLimits} {
 			if err := step(ctx, tx, merchants); err != nil {
 				return err
 			}
@@ -222,13 +222,4 @@ func (d *Daemon) declareWebhooks(ctx context.Context, tx *store.Tx, merchants de
 		}
 	}
 	return d.notifier.Webhooks().Declare(ctx, tx, specs)
-}
-
-func (d *Daemon) declareLimitsIfAny(ctx context.Context, tx *store.Tx, merchants declared) error {
-	if limits, ok := any(d).(interface {
-		declareLimits(context.Context, *store.Tx, declared) error
-	}); ok {
-		return limits.declareLimits(ctx, tx, merchants)
-	}
-	return nil
 }

@@ -17,15 +17,15 @@ var layers = []string{
 	"chains/internal",
 	"chains/evm chains/solana chains/stellar chains/kin",
 	"internal/catalog internal/cursor internal/merchant",
-	"internal/checkout internal/events internal/sandbox/local",
-	"internal/delivery",
+	"internal/approvals internal/checkout internal/events internal/sandbox/local",
+	"internal/delivery internal/sends",
 	"internal/format internal/store",
 	"internal/ledger internal/webhooks",
-	"indexer notifier internal/config",
-	"internal/api",
+	"indexer notifier internal/agora internal/config internal/treasury",
+	"internal/api internal/web",
 	"internal/daemon",
-	"internal/cli internal/sandbox internal/e2e",
-	"cmd",
+	"internal/cli internal/sandbox internal/e2e internal/simulation",
+	"cmd examples internal/bench",
 }
 
 // mayKnowAChain are the only packages that may import one chain's own code.

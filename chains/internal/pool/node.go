@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"net"
 	"net/url"
 	"strings"
 	"sync"
@@ -36,9 +37,11 @@ type Node struct {
 	calls        atomic.Uint64
 	takesBatches atomic.Bool
 
-	mu        sync.Mutex
-	verified  bool
-	lagging   bool
+	mu       sync.Mutex
+	verified bool
+	lagging  bool
+	// hung keeps a node that timed out behind the others until it answers a survey.
+	hung      bool
 	head      uint64
 	errors    uint64
 	streak    int
@@ -104,7 +107,7 @@ func (n *Node) rank() rank {
 	switch {
 	case time.Now().Before(n.restUntil):
 		return resting
-	case n.lagging:
+	case n.lagging || n.hung:
 		return lagging
 	}
 	return fit
@@ -145,7 +148,7 @@ func (n *Node) markVerified() {
 func (n *Node) succeed() {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.streak = 0
+	n.streak, n.hung = 0, false
 }
 
 func (n *Node) fail(err error) {
@@ -159,6 +162,9 @@ func (n *Node) fail(err error) {
 	rest = rest/2 + rand.N(rest/2)
 	if status, ok := errors.AsType[*StatusError](err); ok {
 		rest = max(rest, min(status.RetryAfter, maxRetryAfter))
+	}
+	if timeout, ok := errors.AsType[net.Error](err); ok && timeout.Timeout() {
+		n.hung = true
 	}
 	n.errors++
 	// What comes back after an outage may be another node altogether.

@@ -217,3 +217,18 @@ func TestASpareNodeThatHangsIsMarkedAndCostsLittle(t *testing.T) {
 		}
 	})
 }
+
+func TestANodeThatTimedOutStaysBehindTheOthersUntilItAnswers(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := offline(t, 2, trust)
+		_, _ = ask(p, p.Do, fmt.Errorf("no reply: %w", context.DeadlineExceeded), nil)
+		time.Sleep(time.Minute)
+		if asked, _ := ask(p, p.Do, nil, nil); !slices.Equal(asked, []int{1}) {
+			t.Errorf("after its rest, asked %v", asked)
+		}
+		_ = p.DoOn(t.Context(), p.nodes[0], func(*Node) error { return nil })
+		if asked, _ := ask(p, p.Do, nil, nil); !slices.Equal(asked, []int{0}) {
+			t.Errorf("after it answered, asked %v", asked)
+		}
+	})
+}
