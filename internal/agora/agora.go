@@ -43,7 +43,8 @@ func networkOf(chain *catalog.Chain) (network, bool) {
 	if fork, ok := chain.Chain.(kin.Chain); ok {
 		return network{chain, fork.Version(), stellar{fork}}, true
 	}
-	return network{chain, solanaVersion, solana{chain}}, strings.HasPrefix(string(chain.Network), "solana:")
+	node, ok := chain.Chain.(solanaNode)
+	return network{chain, solanaVersion, solana{node}}, ok && strings.HasPrefix(string(chain.Network), "solana:") // Stellar has the same methods
 }
 
 // serving finds the network that a chain is, if the gateway serves it.

@@ -1,6 +1,7 @@
 package agora
 
 import (
+	"context"
 	"encoding/json"
 	"slices"
 	"testing"
@@ -9,14 +10,22 @@ import (
 	sol "github.com/gagliardetto/solana-go"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/tollbell/tollbell/chains"
 	"github.com/tollbell/tollbell/internal/agora/agorapb"
 	"github.com/tollbell/tollbell/internal/catalog"
 	"github.com/tollbell/tollbell/internal/store"
 )
 
+// recording has the methods of a Solana chain, and no node.
+type recording struct{ chains.Chain }
+
+func (recording) Record(context.Context, chains.TxHash) (chains.Record, error) {
+	return chains.Record{}, chains.ErrUnknown
+}
+
 func TestATestNetworkIsNotServedBesideARealOne(t *testing.T) {
-	devnet, mainnet := &catalog.Chain{Network: "solana:dev", Testnet: true}, &catalog.Chain{Network: "solana:main"}
-	for _, configured := range []catalog.Catalog{{devnet, mainnet, {Network: "eip155:1"}}, {mainnet, devnet}} {
+	devnet, mainnet := &catalog.Chain{Chain: recording{}, Network: "solana:dev", Testnet: true}, &catalog.Chain{Chain: recording{}, Network: "solana:main"}
+	for _, configured := range []catalog.Catalog{{{Chain: recording{}, Network: "stellar:pubnet"}, devnet, mainnet}, {mainnet, devnet}} {
 		g := New(nil, configured, nil, nil)
 		if _, served := g.serving(devnet); served || len(g.networks) != 1 || g.networks[solanaVersion].Chain != mainnet {
 			t.Errorf("serving %v", g.networks)

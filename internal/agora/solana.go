@@ -8,7 +8,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"strings"
 
 	sol "github.com/gagliardetto/solana-go"
 
@@ -26,8 +25,14 @@ const (
 // errPayerRequired means that nobody has signed as the fee payer.
 var errPayerRequired = errors.New("the fee payer has not signed")
 
+// solanaNode is a Solana chain.
+type solanaNode interface {
+	chains.Sender
+	Record(ctx context.Context, hash chains.TxHash) (chains.Record, error)
+}
+
 // solana is Kin 4.
-type solana struct{ node chains.Sender }
+type solana struct{ node solanaNode }
 
 func decodeSolana(raw []byte) (decoded *sol.Transaction, message []byte, err error) {
 	if decoded, err = sol.TransactionFromBytes(raw); err == nil {
@@ -145,9 +150,6 @@ func (s solana) send(ctx context.Context, stored store.KinTransaction) (verdict,
 	if refusal, refused := errors.AsType[explained](err); refused {
 		return verdict{status: store.KinUnsent, result: refusal.TransactionError()}, nil
 	}
-	if errors.As(err, new(*chains.Refusal)) {
-		return verdict{status: store.KinUnsent}, nil
-	}
 	return verdict{status: store.KinAccepted}, err
 }
 
@@ -157,11 +159,8 @@ func (s solana) pursue(ctx context.Context, stored store.KinTransaction, confirm
 	case err != nil:
 		return verdict{}, err
 	case fate.Landed != nil:
-		cause, failed := strings.CutPrefix(fate.Landed.Failure, "failed on chain: ")
-		if failed || cause != "" {
-			return verdict{status: store.KinFailed, block: fate.Landed.Block.Number, result: []byte(cause)}, nil
-		}
-		return verdict{status: store.KinSucceeded, block: fate.Landed.Block.Number}, nil
+		record, err := s.node.Record(ctx, stored.Tx)
+		return verdictOf(record), err
 	case fate.Dead != "" || fate.Replacement != nil:
 		return verdict{status: store.KinFailed, result: []byte(`"BlockhashNotFound"`)}, nil
 	// Nodes drop transactions. A refusal proves nothing while an earlier copy may land.

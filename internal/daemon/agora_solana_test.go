@@ -66,7 +66,7 @@ func TestAKin4SubmissionToAStrangerIsFollowedToItsEnd(t *testing.T) {
 		payment := local.Payment{From: payer, To: stranger, Asset: solananode.KIN, Amount: chains.MustAmount(amount)}
 		return kin4Spend(t, node, kinInvoices(amount), solananode.Draft{Payments: []local.Payment{payment}}, more)
 	}
-	k.submitSolana(http.StatusOK, spend("6", "")).Expect(t, "result", "FAILED")
+	k.submitSolana(http.StatusOK, spend("6", "")).Expect(t, "result", "FAILED", "transactionError.reason", "INSUFFICIENT_FUNDS")
 	k.submitSolana(http.StatusBadRequest, spend("1", `,"dedupeId":"AQ=="`))
 
 	final := spend("3", `,"commitment":"ROOT"`)
