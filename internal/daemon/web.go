@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"github.com/tollbell/tollbell/internal/web"
+	"github.com/tollbell/tollbell/internal/web/dashboard"
 	"github.com/tollbell/tollbell/internal/web/pay"
 )
 
@@ -9,4 +10,5 @@ func (d *Daemon) routeWeb() {
 	site := web.Site{Store: d.Store, Ledger: d.Ledger, Log: d.log, PublicURL: d.Config.PublicURL}
 	web.MountAssets(d.mux)
 	pay.Mount(d.mux, site, d.options.Pay)
+	dashboard.Mount(d.mux, site, d.notifier.Webhooks(), d.treasury.Decide)
 }
