@@ -40,6 +40,7 @@ type watchdog struct {
 	headMoved, safeMoved, finalizedMoved time.Time
 	failingSince, doubtSince, loggedAt   time.Time
 	doubt                                error
+	doubtedBlock                         uint64
 	// A second look that fails, or a block that cannot be checked, fails no step.
 	unreviewed, unconfirmable error
 	hinderedSince             time.Time
@@ -57,6 +58,13 @@ func (w *watchdog) see(tip chains.Tip, now time.Time) {
 	note(&w.safeMoved, w.tip.Safe, tip.Safe)
 	note(&w.finalizedMoved, w.tip.Finalized, tip.Finalized)
 	w.tip = tip
+}
+
+// doubtFrom notes the lowest block in doubt. While that moves, the witness is only trailing.
+func (w *watchdog) doubtFrom(block uint64) {
+	if block != w.doubtedBlock {
+		w.doubtedBlock, w.doubtSince = block, time.Time{}
+	}
 }
 
 // lasting reports whether trouble has gone on for troublePatience.

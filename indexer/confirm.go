@@ -83,6 +83,7 @@ func (s *Scanner) witnessed(ctx context.Context, transfers []checkout.Transfer) 
 		if err == nil {
 			agreed = append(agreed, t)
 		} else if doubt == nil {
+			s.watchdog.doubtFrom(t.Block.Number)
 			doubt = fmt.Errorf("the witness does not bear out transaction %s, which stays unconfirmed: %w", t.Tx, err)
 		}
 	}

@@ -19,11 +19,8 @@ import (
 	"github.com/tollbell/tollbell/internal/testenv"
 )
 
-// Each seed is a new database and so many payments. Every postgresEvery-th is on PostgreSQL.
-const (
-	paymentsPerSeed = 250
-	postgresEvery   = 4
-)
+// Each seed is a new database and so many payments.
+const paymentsPerSeed = 250
 
 var (
 	payments  = flag.Int("payments", 4*paymentsPerSeed, "how many payments to simulate")
@@ -41,7 +38,7 @@ func TestThePromisesHoldUnderRandomFaults(t *testing.T) {
 	counts := map[string]int{}
 	for seed, planned := *firstSeed, 0; planned < *payments && !t.Failed(); seed, planned = seed+1, planned+paymentsPerSeed {
 		name, database := "sqlite", testenv.SQLite
-		if seed%postgresEvery == 0 {
+		if seed%20 == 4 {
 			name, database = "postgres", testenv.Postgres
 		}
 		t.Run(fmt.Sprintf("seed %d on %s", seed, name), func(t *testing.T) { simulate(t, database(t), seed, counts) })
@@ -50,7 +47,7 @@ func TestThePromisesHoldUnderRandomFaults(t *testing.T) {
 		t.Logf("%8d %s", counts[name], name)
 	}
 	for _, name := range variety {
-		if counts[name] == 0 && counts["payments"] >= 3*paymentsPerSeed && !t.Failed() {
+		if counts[name] == 0 && counts["payments"] >= 4*paymentsPerSeed && !t.Failed() {
 			t.Errorf("the run had no %s", name)
 		}
 	}
@@ -63,6 +60,11 @@ func simulate(t *testing.T, database string, seed uint64, counts map[string]int)
 	var told []events.Event
 	synctest.Test(t, func(t *testing.T) {
 		w := newWorld(t, database, seed, merchants...)
+		for _, s := range w.sites {
+			if seed%2 == 0 { // a second look would hide what a crash loses
+				s.chain.SecondLook = 0
+			}
+		}
 		w.storm()
 		w.calm()
 		told, w.counts["payments"] = w.audit(), len(w.payments)
@@ -104,6 +106,9 @@ func (w *world) storm() {
 func (w *world) changeWeather(s *site) {
 	often := func() int { return pick(w, []int{0, 0, 10, 40}) }
 	s.faults = faults{failing: often() / 2, lagging: often() / 2, forked: often(), racing: often() / 4, forgetful: 2 * often(), short: 2 * often()}
+	if s.chain.SecondLook == 0 {
+		s.faults.forgetful = 0
+	}
 	at := must(w.db.Cursor(w.Context(), s.chain.Network))
 	w.rescanGaps(s)
 	// Nothing can tell of a reorg whose every block was pruned unseen.

@@ -10,6 +10,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/tollbell/tollbell/chains"
 	"github.com/tollbell/tollbell/indexer"
 	"github.com/tollbell/tollbell/internal/checkout"
 	"github.com/tollbell/tollbell/internal/events"
@@ -220,6 +221,20 @@ func TestASecondPaymentTakesThePlaceOfAReversedOne(t *testing.T) {
 	})
 }
 
+func TestASecondPaymentThatIsStillPendingKeepsAReopenedSessionFromExpiring(t *testing.T) {
+	scene(t, func(w *world) {
+		w.steady.chain.Witness = newNetwork("silent", true, 1)
+		o := w.sell(w.forking, 10*time.Second)
+		w.tick(confirmDepth, time.Second)
+		w.pay(o.exact(w.steady))
+		w.tick(1, time.Second)
+		w.forking.reorg(confirmDepth+2, 0, 0)
+		w.tick(30, time.Second)
+		w.expect(o, checkout.Open)
+		w.steady.chain.Witness = nil
+	})
+}
+
 func TestAHeldTransactionKeepsEarlierSessionsOpenUntilItIsRead(t *testing.T) {
 	scene(t, func(w *world) {
 		o := w.sell(w.steady, 5*time.Second)
@@ -291,6 +306,34 @@ func TestAWitnessThatDisagreesRaisesAnAlertAndNothingIsConfirmed(t *testing.T) {
 		w.expect(o, checkout.Open)
 		w.expectAlerts(map[store.AlertKind]string{"witness_disagrees": string(o.payments[0].Tx)})
 		w.forking.chain.Witness = w.forking.network
+	})
+}
+
+// trailing is a witness that has a block only some seconds after it is confirmed.
+type trailing struct{ *network }
+
+func (n trailing) Transaction(ctx context.Context, hash chains.TxHash) (chains.Transaction, error) {
+	found, err := n.network.Transaction(ctx, hash)
+	if time.Since(found.Block.Time) < (confirmDepth+2)*time.Second {
+		return chains.Transaction{}, chains.ErrUnknown
+	}
+	return found, err
+}
+
+func TestAWitnessThatOnlyTrailsABusyChainRaisesNoAlert(t *testing.T) {
+	scene(t, func(w *world) {
+		w.forking.chain.Witness = trailing{w.forking.network}
+		var buying sync.WaitGroup
+		buying.Go(func() {
+			time.Sleep(time.Second / 2)
+			for range 30 {
+				w.pay(w.open(w.shops[0], "7", time.Minute).exact(w.forking))
+				time.Sleep(time.Second)
+			}
+		})
+		w.running(30*time.Second, true)
+		buying.Wait()
+		w.expectAlerts(nil)
 	})
 }
 
