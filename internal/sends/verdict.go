@@ -1,7 +1,6 @@
 package sends
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 
@@ -85,38 +84,43 @@ func (s *Send) judgeOwn(tx chains.Transaction, found []Transfer) Verdict {
 		return Verdict{Made: exact}
 	case signed && len(near) > 0: // as with a token that takes a fee
 		return Verdict{Made: near}
-	case s.mayHavePaid(found):
+	case s.mayHavePaid(tx):
 		return Verdict{Doubt: "the transaction succeeded, and may have paid the recipient, but does not show the stated transfer"}
 	}
 	return Verdict{Failure: Failure{TransferMissing, "the transaction succeeded, but gave the recipient none of the token", true}}
 }
 
-// mayHavePaid allows for a chain's own coin, which a contract can move where a node does not show it.
-func (s *Send) mayHavePaid(found []Transfer) bool {
-	return slices.ContainsFunc(s.Expected, func(meant Transfer) bool {
-		return meant.Asset == chains.Native || slices.ContainsFunc(found, func(t Transfer) bool { return t.Asset == meant.Asset && t.To == meant.To })
+// mayHavePaid allows for all that could hide the send's transfer: a contract can
+// move a chain's own coin where no node shows it, a call that we cannot decode
+// may pass a token on, and a token may have left the list since.
+func (s *Send) mayHavePaid(tx chains.Transaction) bool {
+	return s.Pursuit.Opaque || slices.ContainsFunc(s.Expected, func(meant Transfer) bool {
+		return meant.Asset == chains.Native || slices.ContainsFunc(slices.Concat(tx.Transfers, tx.Unlisted), func(t chains.Transfer) bool {
+			return t.Asset == meant.Asset && (t.To == meant.To || s.Kind() == Signed)
+		})
 	})
 }
 
 func (s *Send) judgeReplacement(tx chains.Transaction, found []Transfer) Verdict {
-	exact := pair(s.Expected, found, Transfer.Fits)
-	took := fmt.Sprintf("transaction %s took its nonce", tx.Hash)
+	meant := s.Expected
+	exact, near := pair(meant, found, Transfer.Fits), pair(meant, found, Transfer.sameWay)
+	delisted := slices.ContainsFunc(tx.Unlisted, func(t chains.Transfer) bool {
+		return slices.ContainsFunc(meant, func(m Transfer) bool { return m.sameWay(TransferOf(t, "")) })
+	})
+	took, instead := fmt.Sprintf("transaction %s took its nonce, and ", tx.Hash), "does not make the same transfer"
 	switch {
-	case len(exact) > 0 && len(exact) == len(s.Expected):
+	case tx.Failure != "":
+		instead = "failed: " + tx.Failure
+	case len(exact) > 0 && len(exact) == len(meant):
 		return Verdict{Made: exact}
 	case len(exact) > 0:
-		return Verdict{Doubt: took + ", and makes only some of its transfers"}
-	case len(s.Expected) == 0 && len(tx.Transfers)+len(tx.Unlisted) > 0:
-		return Verdict{Doubt: took + ", and may be the same payment: what the first was to pay is not known"}
+		return Verdict{Doubt: took + "makes only some of its transfers"}
+	case delisted, len(meant) == 0 && (s.Pursuit.Opaque || len(tx.Transfers)+len(tx.Unlisted) > 0):
+		return Verdict{Doubt: took + "may or may not be the same payment"}
+	case len(near) > 0:
+		instead = fmt.Sprintf("pays the recipient %s %s instead", near[0].Amount, near[0].Currency)
 	}
-	return Verdict{Failure: Failure{Replaced, took + ", and " + cmp.Or(failedToo(tx), "does not make the same transfer"), true}}
-}
-
-func failedToo(tx chains.Transaction) string {
-	if tx.Failure == "" {
-		return ""
-	}
-	return "failed: " + tx.Failure
+	return Verdict{Failure: Failure{Replaced, took + instead, true}}
 }
 
 // Names reports whether the merchant gave this very transaction for the send.
