@@ -65,7 +65,8 @@ type Range struct {
 	// End is the last block covered. It is above Query.After.
 	End Block
 	// Transfers are those of listed assets to watched recipients or from
-	// Query.Senders, each once, in execution order.
+	// Query.Senders, each once, in execution order. Some may be from earlier
+	// blocks, if a node listed them late.
 	Transfers []Transfer
 	// Held are transactions that may hold such transfers but cannot be read now.
 	// The caller keeps them and tries Source.Transaction later.
