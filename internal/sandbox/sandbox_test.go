@@ -99,6 +99,19 @@ func TestTheBuyerPaysInPartsAndOnlyForWhoeverHasTheKey(t *testing.T) {
 	r.api.Get(sessionsPath+"/"+id).Expect(t, "amountReceived", "20.00", "transfers.#", "2")
 }
 
+func TestThePrintedPagesSayLocalAndTheirButtonPays(t *testing.T) {
+	r := start(t, Options{})
+	browser, checkoutPage := apitest.Client{T: t}, r.Await(t, `Checkout +(\S+)`)
+	if page := string(browser.Get(checkoutPage).Body); !strings.Contains(page, "Base (local)") || !strings.Contains(page, "Stellar (local)") {
+		t.Errorf("the checkout page does not call its chains local:\n%s", page)
+	}
+	if page := string(browser.Get(r.Await(t, `Payment link +(\S+)`)).Body); !strings.Contains(page, "A cup of coffee") {
+		t.Errorf("the payment link shows:\n%s", page)
+	}
+	browser.Want(http.StatusOK, http.MethodPost, checkoutPage+"/sandbox", "network=stellar", "Content-Type", "application/x-www-form-urlencoded")
+	r.Await(t, `verified +checkout.session.completed +49.99 USDC stellar`)
+}
+
 func TestTheKinAppRefusesAnUnknownOrPaidInvoiceAndAForgedCallback(t *testing.T) {
 	r := start(t, Options{})
 	stranger := daemontest.Node(t, func(ctx context.Context) (*stellarnode.Node, error) { return stellarnode.Start(ctx, stellarnode.Kin3) })
