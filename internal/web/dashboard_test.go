@@ -87,7 +87,7 @@ func TestAWebhookIsAddedTestedRotatedReplayedAndDeletedInABrowser(t *testing.T) 
 	first, webhook := page.read("secret.innerText.trim()"), page.read("location")
 
 	page.click("Send a test")
-	page.await("HTTP 200", markup, "Webhook-Id")
+	page.await("HTTP 200", markup, "webhook-id")
 	page.lacks(first)
 	delivery, event := page.read("location"), last.Load().header.Get("webhook-id")
 	if !signedWith(first) {

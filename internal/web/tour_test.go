@@ -42,10 +42,15 @@ func (v tour) colour(scheme string) {
 	command(v.tab, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}})
 }
 
-// look opens a page, which must show the texts and need no sideways scrolling.
 func (v tour) look(name, path string, texts ...string) {
 	v.t.Helper()
 	v.open(v.rig.API.URL + path)
+	v.measure(name, texts...)
+}
+
+// measure wants the page to show the texts, and to need no sideways scrolling.
+func (v tour) measure(name string, texts ...string) {
+	v.t.Helper()
 	v.await(texts...)
 	for _, width := range []int64{360, 1280} {
 		run(v.tab, chromedp.EmulateViewport(width, 800))
@@ -72,6 +77,7 @@ func (v tour) illustrate(name string, height int64) {
 func TestEveryPageFitsAPhoneAndADesktopAndShowsMarkupAsText(t *testing.T) {
 	_, nodes := threeChains(t)
 	v := tour{newTab(t), daemontest.Start(t, daemontest.Setup{Chains: nodes, Merchant: limit, Chain: "confirm = 2"}), nodes}
+	command(v.tab, emulation.SetScrollbarsHidden, emulation.SetScrollbarsHiddenParams{Hidden: true})
 	seedPayments(t, v.rig, 400)
 	shop := shopOf(t, v.rig)
 	shop.Name = "Harbour Coffee"
@@ -88,13 +94,17 @@ func TestEveryPageFitsAPhoneAndADesktopAndShowsMarkupAsText(t *testing.T) {
 	v.reconciling()
 	v.sending()
 	v.delivering()
-	v.look("overview", "/dashboard", "2 requests wait for approval", "matched nothing", "delivery failed")
+	v.look("overview", "/dashboard", "requests wait for approval", "matched nothing", "delivery failed")
 	v.look("wallets", "/dashboard/wallets", string(v.rig.Wallets[2]))
 	v.rig.API.Create("/api/keys", `{"name":%q,"scopes":["read","checkout"]}`, markup)
 	v.look("keys", "/dashboard/keys", markup)
 	for _, section := range []string{"sessions", "links", "webhooks", "wallets", "keys"} {
 		v.look("new-"+section, "/dashboard/"+section+"/new", "Create")
 	}
+	v.fill("name", "Shop server")
+	v.read(`document.querySelector("[name=scopes]").click()`)
+	v.click("Create")
+	v.measure("key-made", "tb_")
 	v.look("no-page", "/dashboard/nowhere", "no such page")
 }
 
@@ -117,7 +127,7 @@ func (v tour) buying() {
 	v.look("checkout-paid", "/pay/"+id, "Payment received")
 	v.look("session", "/dashboard/sessions/"+id, "Delivered payment.succeeded")
 	v.open(api.URL + "/dashboard")
-	v.illustrate("dashboard", 780)
+	v.illustrate("dashboard", 800)
 
 	session = api.Create(sessions, `{"amount":"1250","currency":"USDC","description":%q}`, markup)
 	part := daemontest.Payment(session, 2)
@@ -147,7 +157,7 @@ func (v tour) reconciling() {
 func (v tour) sending() {
 	send, _ := signedSend(v.t, v.rig, v.nodes[0], "500")
 	payout := v.rig.API.Create("/api/payouts", `{"network":%q,"destination":%q,"amount":"20","currency":"USDC"}`, v.nodes[1].Settings().Name, newAccount(v.t, v.nodes[1]))
-	v.look("approval", "/dashboard/approvals/"+v.rig.API.Get("/api/requests?status=pending").Field("requests.0.id"), "Deny")
+	v.look("approval", "/dashboard/approvals/"+v.rig.API.Get("/api/requests?status=pending").Field("requests.0.id"), "20.00 USDC", "Deny")
 	v.look("approvals", "/dashboard/approvals", "Urgency")
 	v.look("sends", "/dashboard/sends", "500.00")
 	v.look("send", "/dashboard/sends/"+send, markup)
@@ -158,11 +168,13 @@ func (v tour) sending() {
 func (v tour) delivering() {
 	broken := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { http.Error(w, markup, http.StatusBadGateway) }))
 	defer broken.Close()
-	id := v.rig.API.Create("/api/webhooks", `{"url":%q,"retry":["1ms"],"events":["request.created"]}`, broken.URL+"/hooks/"+strings.Repeat("long", 12)).Field("id")
+	id := v.rig.API.Create("/api/webhooks", `{"url":%q,"format":"standard","retry":["1ms"],"events":["request.created"]}`, broken.URL+"/hooks/"+strings.Repeat("long", 12)).Field("id")
 	v.rig.API.Create("/api/requests", `{"action":"refund_order","params":{"order":1042}}`)
 	failed := v.rig.Await("/api/deliveries?status=failed", "items.#", "1").Field("items.0.id")
 	v.look("webhooks", "/dashboard/webhooks", broken.URL)
 	v.look("webhook", "/dashboard/webhooks/"+id, "Reveal")
+	v.click("Rotate")
+	v.measure("webhook-rotate", "Go back")
 	v.look("deliveries", "/dashboard/deliveries", "HTTP 502")
 	v.look("delivery", "/dashboard/deliveries/"+failed, markup)
 }

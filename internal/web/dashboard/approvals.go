@@ -5,6 +5,7 @@ import (
 
 	"github.com/tollbell/tollbell/internal/approvals"
 	"github.com/tollbell/tollbell/internal/merchant"
+	"github.com/tollbell/tollbell/internal/sends"
 	"github.com/tollbell/tollbell/internal/store"
 )
 
@@ -33,6 +34,14 @@ func (d *dashboard) approval(v *visit) (screen, error) {
 	if err != nil {
 		return screen{}, err
 	}
+	var waiting *sends.Send
+	if request.Send != "" && v.Sees("/sends") {
+		send, err := d.Store.Send(v.context(), v.Merchant.ID, sends.ID(request.Send))
+		if err != nil {
+			return screen{}, err
+		}
+		waiting = &send
+	}
 	var moments []moment
 	for _, entry := range request.Audit {
 		detail := strings.Trim(entry.Actor.Name+" · "+entry.Reason, " ·")
@@ -41,6 +50,7 @@ func (d *dashboard) approval(v *visit) (screen, error) {
 	timeline, err := d.timeline(v, moments, v.id())
 	return screen{"approval", "Approval", struct {
 		approvals.Request
+		Waiting  *sends.Send
 		Timeline []moment
-	}{request, timeline}}, err
+	}{request, waiting, timeline}}, err
 }

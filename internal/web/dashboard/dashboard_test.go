@@ -78,7 +78,7 @@ func TestAChainIsHealthyOnlyWhileItIsReadUpToItsHead(t *testing.T) {
 		"degraded": {UpdatedAt: time.Now(), Nodes: []chains.NodeHealth{down, up}},
 		"healthy":  {UpdatedAt: time.Now(), Nodes: []chains.NodeHealth{up}, Head: chains.Block{Number: 3}},
 	} {
-		if got := (chainHealth{&catalog.Chain{BlockTime: time.Second}, at}).State(); got != want {
+		if got := (chainHealth{Chain: &catalog.Chain{BlockTime: time.Second}, Cursor: at}).State(); got != want {
 			t.Errorf("%+v is %s, want %s", at, got, want)
 		}
 	}

@@ -2,6 +2,7 @@ package dashboard
 
 import (
 	"cmp"
+	"maps"
 	"net/url"
 	"slices"
 	"strings"
@@ -60,13 +61,11 @@ func (f frame) Section() section {
 // Query is the list's filters with one changed. Any change but the cursor's goes back to the first page.
 func (f frame) Query(name, value string) string {
 	query := url.Values{}
-	for _, kept := range []string{"status", "link", "webhook", name} {
-		if given := f.Field(kept); kept != name && given != "" {
-			query.Set(kept, given)
-		} else if kept == name && value != "" {
-			query.Set(name, value)
-		}
+	for _, kept := range []string{"status", "link", "webhook"} {
+		query.Set(kept, f.Field(kept))
 	}
+	query.Set(name, value)
+	maps.DeleteFunc(query, func(_ string, values []string) bool { return values[0] == "" })
 	return "?" + query.Encode()
 }
 

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"html/template"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -102,7 +101,7 @@ func number(count any) string {
 
 func plural(count int, one, many string) string {
 	if count == 1 {
-		return strconv.Itoa(count) + " " + one
+		return "1 " + one
 	}
 	return number(count) + " " + many
 }

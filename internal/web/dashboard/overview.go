@@ -42,6 +42,8 @@ type concern struct{ Text, Path, Tone string }
 type chainHealth struct {
 	Chain *catalog.Chain
 	cursor.Cursor
+	// alerted says that an alert about the chain itself stands.
+	alerted bool
 }
 
 // State says in a word how the chain is being read.
@@ -56,7 +58,7 @@ func (c chainHealth) State() string {
 		return "down"
 	case time.Duration(c.Lag())*c.Chain.BlockTime > behindAfter:
 		return "behind"
-	case slices.ContainsFunc(c.Nodes, func(node chains.NodeHealth) bool { return !node.Healthy }):
+	case c.alerted || slices.ContainsFunc(c.Nodes, func(node chains.NodeHealth) bool { return !node.Healthy }):
 		return "degraded"
 	}
 	return "healthy"
@@ -163,12 +165,17 @@ func (d *dashboard) addPlot(v *visit, page *overviewPage) error {
 }
 
 func (d *dashboard) addChains(v *visit, page *overviewPage) error {
+	alerts, err := d.Store.Alerts(v.context(), v.Merchant.ID)
+	if err != nil {
+		return err
+	}
 	for _, chain := range d.Ledger.Chains() {
 		at, err := d.Store.Cursor(v.context(), chain.Network)
 		if err != nil {
 			return err
 		}
-		page.Chains = append(page.Chains, chainHealth{chain, at})
+		alerted := slices.ContainsFunc(alerts, func(alert store.Alert) bool { return alert.Network == chain.Network && alert.Merchant == "" })
+		page.Chains = append(page.Chains, chainHealth{chain, at, alerted})
 	}
 	return nil
 }
