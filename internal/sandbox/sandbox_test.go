@@ -108,6 +108,7 @@ func TestThePrintedPagesSayLocalAndTheirButtonPays(t *testing.T) {
 	if page := string(browser.Get(r.Await(t, `Payment link +(\S+)`)).Body); !strings.Contains(page, "A cup of coffee") {
 		t.Errorf("the payment link shows:\n%s", page)
 	}
+	browser.Get(r.api.URL + "/dashboard")
 	browser.Want(http.StatusOK, http.MethodPost, checkoutPage+"/sandbox", "network=stellar", "Content-Type", "application/x-www-form-urlencoded")
 	r.Await(t, `verified +checkout.session.completed +49.99 USDC stellar`)
 }
