@@ -71,6 +71,9 @@ type Fate struct {
 	Dead string
 	// Pooled says that a node knows the hash, though it is in no block.
 	Pooled bool
+	// Intended are the transfers that a pooled transaction means to make, where
+	// only its hash was given and it does nothing else. They may be told only once.
+	Intended []Transfer
 	// Notes is whatever the next Trace should be told, such as a nonce learnt
 	// from the mempool. The caller stores it.
 	Notes json.RawMessage

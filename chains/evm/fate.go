@@ -23,6 +23,8 @@ type notes struct {
 	Nonce  uint64          `json:"nonce"`
 	// Unused is a confirmed block up to which the nonce was not used.
 	Unused uint64 `json:"unused,omitempty"`
+	// Read says that Fate.Intended has been looked for.
+	Read bool `json:"read,omitempty"`
 }
 
 func (c *chain) Trace(ctx context.Context, attempt chains.Attempt) (chains.Fate, error) {
@@ -42,6 +44,9 @@ func (c *chain) Trace(ctx context.Context, attempt chains.Attempt) (chains.Fate,
 	fate := chains.Fate{Landed: seen.landed, Pooled: seen.landed == nil && seen.body != nil}
 	if hunt.Sender == nil {
 		return fate, nil
+	}
+	if fate.Pooled && len(attempt.Raw) == 0 && !hunt.Read {
+		fate.Intended, hunt.Read = c.intendedBy(ctx, hunt.hash)
 	}
 	if fate.Landed == nil {
 		if err := c.findRival(ctx, hunt, &fate); err != nil && !errors.Is(prunedIsUnknown(err), chains.ErrUnknown) {

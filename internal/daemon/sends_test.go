@@ -173,6 +173,21 @@ func TestARevertOrAnotherPaymentAtTheNonceFailsASendAndASpeedUpCompletesIt(t *te
 	})
 }
 
+func TestABareHashThatWasSeenInThePoolIsJudgedByItsReplacement(t *testing.T) {
+	t.Parallel()
+	s := startEVMSender(t, daemontest.Setup{})
+	hurried, replaced := s.send("txHash", s.broadcast(s.signAt(s.payment("1"), 0, 1))), s.send("txHash", s.broadcast(s.signAt(s.payment("2"), 1, 1)))
+	intent := s.intend("1")
+	s.stays(hurried)
+	s.stays(replaced)
+	faster := s.broadcast(s.signAt(s.payment("1"), 0, 3))
+	s.broadcast(s.signAt(s.payment("3"), 1, 3))
+	s.mine(1)
+	s.hear("send.completed", hurried).Expect(t, "data.txHash", faster, "data.amount", "1.00")
+	s.hear("send.failed", replaced).Expect(t, "data.failureReason", "replaced")
+	s.reread(intent).Expect(t, "status", "pending")
+}
+
 func TestASpeedUpSentThroughTheAPIIsOnePaymentAndNoFailure(t *testing.T) {
 	t.Parallel()
 	s := startEVMSender(t, daemontest.Setup{})

@@ -45,7 +45,7 @@ func (s *Send) Contests(t checkout.Transfer) bool {
 		return false
 	}
 	made := TransferOf(t.Transfer, t.Currency)
-	meant := slices.ContainsFunc(s.Expected, func(expected Transfer) bool { return expected.Fits(made) })
+	meant := slices.ContainsFunc(s.meant(), func(expected Transfer) bool { return expected.Fits(made) })
 	if s.Names(t.Tx, t.InnerTx) || s.Landing.Hash == t.Tx {
 		return meant || s.Kind() == Signed || len(s.Expected) == 0
 	}

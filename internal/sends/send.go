@@ -101,6 +101,8 @@ type Pursuit struct {
 	Since           uint64          `json:"since"`
 	LastValidHeight uint64          `json:"lastValidHeight,omitempty"`
 	Notes           json.RawMessage `json:"notes,omitempty"`
+	// Glimpsed are the transfers that a node's pool showed for a hash. They only judge a replacement.
+	Glimpsed []Transfer `json:"glimpsed,omitempty"`
 	// TracedTo is the confirmed height at the last trace that got an answer.
 	TracedTo uint64 `json:"tracedTo,omitempty"`
 	// ActiveAt is when it last had cause to move. It is looked at less often as that ages.
@@ -137,12 +139,28 @@ func (s *Send) Transfers() []Transfer {
 	return s.Expected
 }
 
+// meant are the transfers that a replacement must make.
+func (s *Send) meant() []Transfer {
+	if len(s.Expected) == 0 {
+		return s.Pursuit.Glimpsed
+	}
+	return s.Expected
+}
+
 // First is the first of its Transfers, or zero.
 func (s *Send) First() Transfer {
 	if transfers := s.Transfers(); len(transfers) > 0 {
 		return transfers[0]
 	}
 	return Transfer{}
+}
+
+// Recipient is that of its first transfer, as far as that is known.
+func (s *Send) Recipient() chains.Address {
+	if to := s.First().To; to != "" || len(s.Pursuit.Glimpsed) == 0 {
+		return to
+	}
+	return s.Pursuit.Glimpsed[0].To
 }
 
 // TxHash is the hash to show. A send that failed outside any block has none.

@@ -102,7 +102,7 @@ func (s *Send) mayHavePaid(tx chains.Transaction) bool {
 }
 
 func (s *Send) judgeReplacement(tx chains.Transaction, found []Transfer) Verdict {
-	meant := s.Expected
+	meant := s.meant()
 	exact, near := pair(meant, found, Transfer.Fits), pair(meant, found, Transfer.sameWay)
 	delisted := slices.ContainsFunc(tx.Unlisted, func(t chains.Transfer) bool {
 		return slices.ContainsFunc(meant, func(m Transfer) bool { return m.sameWay(TransferOf(t, "")) })

@@ -21,7 +21,7 @@ var sendRows = table[sends.Send]{
 			&s.Landing.Hash, &s.Landing.Block, &s.Landing.Level, jsonColumn{&s.Landing.Made}, &s.Landing.DuplicateOf,
 			jsonColumn{&s.Failure}, &s.Remark, &s.Payout, timeColumn{&s.PayoutAt}, &s.Request, &s.Approval, jsonColumn{&s.Pursuit},
 			timeColumn{&s.CountedAt}, timeColumn{&s.NextAt}, timeColumn{&s.CreatedAt}, timeColumn{&s.EndedAt},
-			derivedColumn(s.First().From), derivedColumn(s.First().To), spendColumn{s}}
+			derivedColumn(s.First().From), derivedColumn(s.Recipient()), spendColumn{s}}
 	},
 }
 

@@ -38,7 +38,9 @@ func (t *Treasury) look(ctx context.Context, view horizon, send sends.Send) (lat
 				s.Remark = unanswered.Error()
 				return b.wait(ctx, s)
 			}
-			s.Learn(fate, height)
+			if s.Learn(fate, height); len(fate.Intended) > 0 {
+				s.Pursuit.Glimpsed = transfersOf(view.chain, fate.Intended)
+			}
 			return b.apply(ctx, view, s, fate)
 		})
 		return err
