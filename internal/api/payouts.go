@@ -43,7 +43,7 @@ func showPayout(p sends.Payout) payout {
 }
 
 func (o outgoing) createPayout(ctx context.Context, in *creation[payoutRequest]) (payout, error) {
-	amount, err := in.Body.Amount.positive("amount")
+	amount, err := in.Body.Amount.positive()
 	if err != nil {
 		return payout{}, err
 	}

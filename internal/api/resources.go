@@ -52,7 +52,7 @@ func (p payments) showResource(r checkout.Resource) resource {
 
 func (p payments) createResource(ctx context.Context, in *creation[resourceRequest]) (resource, error) {
 	owner, body := caller(ctx).Merchant, in.Body
-	amount, err := body.Amount.positive("amount")
+	amount, err := body.Amount.positive()
 	if err != nil {
 		return resource{}, err
 	}

@@ -129,7 +129,7 @@ func showSend(s sends.Send) send {
 func (o outgoing) createSend(ctx context.Context, in *creation[sendRequest]) (shown send, err error) {
 	order := in.Body.order(ctx, in.Body.To, in.Body.Token, chains.Amount{})
 	if in.Body.Amount != "" {
-		if order.Amount, err = in.Body.Amount.positive("amount"); err != nil {
+		if order.Amount, err = in.Body.Amount.positive(); err != nil {
 			return shown, err
 		}
 	}

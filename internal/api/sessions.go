@@ -91,7 +91,7 @@ func (r sessionRequest) order(owner merchant.ID) (order ledger.Order, err error)
 		}
 		return order, err
 	}
-	if order.Amount, err = r.Amount.positive("amount"); err == nil && r.Currency == "" {
+	if order.Amount, err = r.Amount.positive(); err == nil && r.Currency == "" {
 		err = fault.Invalid.New("currency is missing: give a symbol such as \"USDC\"")
 	}
 	return order, err

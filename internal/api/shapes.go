@@ -92,15 +92,15 @@ func (decimal) Schema(huma.Registry) *huma.Schema {
 }
 
 // positive reads an amount that must be above zero.
-func (d decimal) positive(field string) (chains.Amount, error) {
+func (d decimal) positive() (chains.Amount, error) {
 	amount, err := chains.ParseAmount(string(d))
 	switch {
 	case d == "":
-		return amount, fault.Invalid.New("%s is missing: give a decimal such as \"49.99\"", field)
+		return amount, fault.Invalid.New("amount is missing: give a decimal such as \"49.99\"")
 	case err != nil:
-		return amount, fault.Invalid.New("%s: %w", field, err)
+		return amount, fault.Invalid.New("amount: %w", err)
 	case amount.IsZero():
-		return amount, fault.Invalid.New("%s must be above zero", field)
+		return amount, fault.Invalid.New("amount must be above zero")
 	}
 	return amount, nil
 }

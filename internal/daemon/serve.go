@@ -98,9 +98,8 @@ func (s server) serve(ctx context.Context) error {
 	}
 	drain, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainLimit)
 	defer cancel()
-	if s.http.Shutdown(drain) != nil {
-		_ = s.http.Close() // whoever is left has had their time
-	}
+	_ = s.http.Shutdown(drain)
+	_ = s.http.Close() // whoever is left has had their time
 	<-ended
 	return nil
 }
