@@ -124,13 +124,9 @@ func (o outgoing) getRequest(ctx context.Context, in *byID) (approvalRequest, er
 	return showRequest(found), err
 }
 
-type auditTrail struct {
-	RequestID approvals.ID `json:"requestId"`
-	Audit     []auditEntry `json:"audit" nullable:"false"`
-}
-
 type auditEntry struct {
 	ID        string          `json:"id"`
+	RequestID approvals.ID    `json:"requestId"`
 	EventType string          `json:"eventType" enum:"created,approved,denied,expired,confirmed"`
 	Actor     string          `json:"actor" doc:"The name that the caller gave, or \"system\""`
 	KeyID     *merchant.KeyID `json:"keyId" doc:"The API key that did it"`
@@ -143,11 +139,11 @@ type auditDetails struct {
 	Result object `json:"result,omitempty"`
 }
 
-func (o outgoing) getAudit(ctx context.Context, in *byID) (auditTrail, error) {
+// getAudit answers with a bare array, as AgentGate does.
+func (o outgoing) getAudit(ctx context.Context, in *byID) (trail []auditEntry, err error) {
 	found, err := o.store.Request(ctx, caller(ctx).Merchant, approvals.ID(in.ID))
-	trail := auditTrail{RequestID: found.ID}
 	for i, entry := range found.Audit {
-		trail.Audit = append(trail.Audit, auditEntry{string(found.ID) + "_" + strconv.Itoa(i), entry.Event,
+		trail = append(trail, auditEntry{string(found.ID) + "_" + strconv.Itoa(i), found.ID, entry.Event,
 			cmp.Or(entry.Actor.Name, "system"), events.Optional(entry.Actor.Key), auditDetails{entry.Reason, object(entry.Result)}, entry.At})
 	}
 	return trail, err

@@ -40,8 +40,8 @@ func TestAnyActionCanBeAskedDecidedOnceAndConfirmed(t *testing.T) {
 		s.API.Want(200, "POST", path+"/decide", `{"decision":"approved","decidedBy":"ops","reason":"Fine"}`).Expect(t, "status", "approved", "decidedBy", "ops")
 		agent.Want(200, "POST", path+"/confirm", `{"result":{"ok":true}}`)
 		agent.Want(200, "POST", path+"/confirm", "")
-		agent.Get(path+"/audit").Expect(t, "audit.#", "3", "audit.0.eventType", "created", "audit.0.actor", "agent",
-			"audit.1.eventType", "approved", "audit.1.actor", "ops", "audit.1.details.reason", "Fine", "audit.2.details.result.ok", "true")
+		agent.Get(path+"/audit").Expect(t, "#", "3", "0.eventType", "created", "0.actor", "agent",
+			"1.eventType", "approved", "1.actor", "ops", "1.details.reason", "Fine", "2.details.result.ok", "true")
 		s.recorded(events.RequestConfirmed, 1)
 
 		contested, turn := requestsPath+"/"+agent.Create(requestsPath, `{"action":"refund"}`).Field("id"), atomic.Int32{}
