@@ -11,7 +11,7 @@ import (
 
 const (
 	// minPiece is the fewest blocks worth a request of their own, if the node allows more.
-	minPiece = 100
+	minPiece = 250
 	// maxRounds bounds a scan's pieces, as a multiple of those fetched at once.
 	maxRounds = 8
 	// blockSpan bounds a piece whose whole blocks are read.

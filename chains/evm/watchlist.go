@@ -2,6 +2,7 @@ package evm
 
 import (
 	"hash/maphash"
+	"math/bits"
 	"sync"
 	"sync/atomic"
 
@@ -21,6 +22,13 @@ type addressSet struct {
 	// an address's hash above 1 + its index in list, so that a miss, the usual
 	// case, never reads the list.
 	slots []atomic.Uint64
+	// hints has a bit set for each address's hash. It is an eighth of the size
+	// of slots, so it stays in the processor's cache and answers most misses.
+	hints []atomic.Uint64
+}
+
+func (s addressSet) hint(hash uint32) (word *atomic.Uint64, bit uint64) {
+	return &s.hints[hash>>6&uint32(len(s.hints)-1)], 1 << (hash & 63)
 }
 
 func hashAddress(address *common.Address) uint32 {
@@ -46,26 +54,39 @@ func (s addressSet) has(address *common.Address) bool {
 	if len(s.list) == 0 {
 		return false
 	}
-	_, found := s.find(address, hashAddress(address))
+	hash := hashAddress(address)
+	if word, bit := s.hint(hash); word.Load()&bit == 0 {
+		return false
+	}
+	_, found := s.find(address, hash)
 	return found
 }
 
-func (s *addressSet) add(address common.Address) {
-	if 2*len(s.list) >= len(s.slots) {
-		old := s.list
-		s.list, s.slots = make([]common.Address, 0, max(8, len(s.slots))), make([]atomic.Uint64, max(16, 2*len(s.slots)))
-		for _, known := range old {
-			s.add(known)
-		}
+// makeRoom leaves half of the slots free after so many more addresses.
+func (s *addressSet) makeRoom(more int) {
+	if 2*(len(s.list)+more) <= len(s.slots) {
+		return
 	}
+	old, size := s.list, max(16, 1<<bits.Len(uint(2*(len(s.list)+more)-1)))
+	*s = addressSet{make([]common.Address, 0, size/2), make([]atomic.Uint64, size), make([]atomic.Uint64, size/8)}
+	for _, known := range old {
+		s.add(known)
+	}
+}
+
+func (s *addressSet) add(address common.Address) {
+	s.makeRoom(1)
 	hash := hashAddress(&address)
 	if slot, found := s.find(&address, hash); !found {
 		s.list = append(s.list, address)
 		slot.Store(uint64(hash)<<32 | uint64(len(s.list)))
+		word, bit := s.hint(hash)
+		word.Or(bit)
 	}
 }
 
 func (s *addressSet) addAll(addresses []chains.Address) {
+	s.makeRoom(len(addresses))
 	for _, address := range addresses {
 		s.add(common.HexToAddress(string(address)))
 	}
