@@ -76,7 +76,7 @@ func TestATransferPaysOnlyASessionThatItNamesInTimeAndThatNoOtherRivals(t *testi
 		for fault, found := range map[string]bool{
 			"is the merchant's own money": transfer.Sender == s.Merchant,
 			"went elsewhere":              s.Merchant != transfer.Merchant || o.Network != transfer.Network || o.Asset != transfer.Asset || o.Address != transfer.To,
-			"does not name it": !o.Own && !(o.Tagged && o.Amount.Equal(transfer.Amount)) &&
+			"does not name it": !o.Own && (!o.Tagged || !o.Amount.Equal(transfer.Amount)) &&
 				!slices.ContainsFunc(transfer.References, func(r string) bool { return r != "" && (r == o.Reference || r == o.Memo) }),
 			"is another payer's":   o.Payer != "" && o.Payer != transfer.From,
 			"came before it":       mined.Number <= o.After || s.CreatedAt.Sub(mined.Time) > Skew,

@@ -11,9 +11,10 @@ import (
 )
 
 const (
-	// DefaultLife and MaxLife bound how long a session is open.
+	// DefaultLife is how long a session is open unless its order says otherwise.
 	DefaultLife = 30 * time.Minute
-	MaxLife     = 30 * 24 * time.Hour
+	// MaxLife is the longest that an order may ask for.
+	MaxLife = 30 * 24 * time.Hour
 	// Rest is how long after a session's deadline its totals stay its own, so
 	// that a late or repeated payment cannot complete a stranger's.
 	Rest = 24 * time.Hour

@@ -14,6 +14,7 @@ import (
 	"github.com/tollbell/tollbell/indexer"
 	"github.com/tollbell/tollbell/internal/checkout"
 	"github.com/tollbell/tollbell/internal/events"
+	"github.com/tollbell/tollbell/internal/ledger"
 	"github.com/tollbell/tollbell/internal/store"
 	"github.com/tollbell/tollbell/internal/testenv"
 )
@@ -93,6 +94,38 @@ func TestANewBlockCostsOneTipAndOneScan(t *testing.T) {
 			if want := map[string]int{"Tip": 1, "Scan": 1}; !maps.Equal(s.counts, want) {
 				t.Errorf("on %s the calls were %v, want %v", s.name, s.counts, want)
 			}
+		}
+	})
+}
+
+func TestDeathOnEitherSideOfAnyCommitLosesAndRepeatsNothing(t *testing.T) {
+	scene(t, func(w *world) {
+		s := w.forking
+		s.chain.SecondLook = 0 // it would hide a loss
+		for lasts, died := 0, true; died; lasts++ {
+			life := &doomed{Context: context.Background(), left: lasts}
+			died = false
+			work := func() {
+				if died {
+					w.step(s)
+					return
+				}
+				if _, _ = s.scanner.Step(life), s.scanner.Tend(life); life.left < 0 {
+					died = true
+					w.takeOver(s)
+				}
+			}
+			w.open(w.shops[0], "7", time.Second, func(o *ledger.Order) { o.Networks = []string{s.name} })
+			w.sell(s, time.Minute)
+			for _, change := range []func(){func() {}, func() { s.mine(confirmDepth) }, func() { s.reorg(confirmDepth+1, confirmDepth, 100) }, func() {}, func() { s.mine(finalDepth) }} {
+				time.Sleep(2 * time.Second)
+				change()
+				work()
+			}
+			w.counts["deaths"]++
+		}
+		if w.counts["deaths"] < 10 {
+			t.Errorf("only %d deaths: the store no longer consults its context at each commit", w.counts["deaths"])
 		}
 	})
 }
