@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -58,13 +59,12 @@ type daemon struct {
 
 // start returns once the daemon serves.
 func (b *bench) start(ctx context.Context, s setup) (*daemon, error) {
-	port, noPort := throwaway.FreePort()
-	metricsPort, noMetricsPort := throwaway.FreePort()
+	metricsPort, noPort := throwaway.FreePort()
 	path := filepath.Join(b.folder, rand.Text())
-	config := fmt.Sprintf("listen = \"%d\"\nmetrics_listen = \"%d\"\ndatabase = %q\n[delivery]\nallow_networks = \"127.0.0.0/8\"\n%s\n[[merchants]]\nname = \"shop\"\napi_key = %q\n%s",
-		port, metricsPort, s.database, s.chain, apiKey, s.merchant)
+	config := fmt.Sprintf("listen = \"127.0.0.1:0\"\nmetrics_listen = \"%d\"\ndatabase = %q\n[delivery]\nallow_networks = \"127.0.0.0/8\"\n%s\n[[merchants]]\nname = \"shop\"\napi_key = %q\n%s",
+		metricsPort, s.database, s.chain, apiKey, s.merchant)
 	log, noLog := os.Create(path + ".log")
-	if err := errors.Join(noPort, noMetricsPort, noLog, os.WriteFile(path, []byte(config), 0o600)); err != nil {
+	if err := errors.Join(noPort, noLog, os.WriteFile(path, []byte(config), 0o600)); err != nil {
 		return nil, err
 	}
 	defer log.Close()
@@ -73,7 +73,7 @@ func (b *bench) start(ctx context.Context, s setup) (*daemon, error) {
 	command.Cancel, command.WaitDelay = func() error { return command.Process.Signal(syscall.SIGTERM) }, time.Minute
 	command.Env, command.Stderr = append(os.Environ(), fmt.Sprint("WEBHOOK_DISPATCHER_ENABLED=", !s.queueOnly)), log
 	d := &daemon{
-		url: fmt.Sprint("http://127.0.0.1:", port), metricsURL: fmt.Sprint("http://127.0.0.1:", metricsPort, "/metrics"), log: log.Name(),
+		metricsURL: fmt.Sprint("http://127.0.0.1:", metricsPort, "/metrics"), log: log.Name(),
 		began: time.Now(), cancel: cancel, ended: make(chan struct{}),
 	}
 	if err := command.Start(); err != nil {
@@ -85,18 +85,27 @@ func (b *bench) start(ctx context.Context, s setup) (*daemon, error) {
 		defer close(d.ended)
 		d.outcome = command.Wait()
 	}()
-	err := await(ctx, "the daemon to serve", glance/2, func() (bool, error) {
-		select {
-		case <-d.ended:
-			return false, errors.New("it has ended")
-		default:
-			return send(ctx, http.MethodGet, d.url+"/healthz", "") == nil, nil
-		}
-	})
+	err := await(ctx, "the daemon to serve", glance/2, d.findURL)
 	if d.startUp = time.Since(d.began); err != nil {
 		return nil, errors.Join(err, d.stop())
 	}
 	return d, nil
+}
+
+var announcedURL = regexp.MustCompile(`url=(http://127\.0\.0\.1:\d+) `)
+
+// findURL goes by the daemon's own log, so that no request reaches a port that it does not hold.
+func (d *daemon) findURL() (found bool, err error) {
+	select {
+	case <-d.ended:
+		return false, errors.New("it has ended")
+	default:
+	}
+	log, err := os.ReadFile(d.log)
+	if match := announcedURL.FindSubmatch(log); match != nil {
+		d.url = string(match[1])
+	}
+	return d.url != "", err
 }
 
 // with runs a daemon for as long as use takes.

@@ -26,6 +26,7 @@ type declared = map[merchant.ID]config.Merchant
 
 // declare makes the store agree with the configuration file, all at once or not at all.
 func (d *Daemon) declare(ctx context.Context) error {
+	defer relaxCollector() // not before: a file of many wallets is the most that is ever in memory
 	return d.Store.Update(ctx, func(tx *store.Tx) error {
 		if _, err := tx.Count(ctx, "configuration", 0); err != nil { // replicas take turns
 			return err
