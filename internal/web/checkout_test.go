@@ -10,6 +10,7 @@ import (
 	"net/url"
 	"strings"
 	"testing"
+	"time"
 
 	cdppage "github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
@@ -25,10 +26,13 @@ import (
 	"github.com/tollbell/tollbell/internal/checkout"
 	"github.com/tollbell/tollbell/internal/daemon"
 	"github.com/tollbell/tollbell/internal/daemon/daemontest"
+	"github.com/tollbell/tollbell/internal/ids"
 	"github.com/tollbell/tollbell/internal/sandbox/evmnode"
 	"github.com/tollbell/tollbell/internal/sandbox/local"
 	"github.com/tollbell/tollbell/internal/sandbox/solananode"
 	"github.com/tollbell/tollbell/internal/sandbox/stellarnode"
+	"github.com/tollbell/tollbell/internal/store"
+	"github.com/tollbell/tollbell/internal/store/storetest"
 	"github.com/tollbell/tollbell/internal/testenv"
 )
 
@@ -151,8 +155,8 @@ func TestABrowserWalletPaysOnTheRightChainAndThePageFollowsToTheShop(t *testing.
 }
 
 func TestPastItsDeadlineThePageStopsAskingUntilTheChainHasBeenRead(t *testing.T) {
-	node := daemontest.Node(t, evmnode.Start)
-	rig, page := daemontest.Start(t, daemontest.Setup{Chains: []local.Chain{node}}), newTab(t)
+	rig, node := startOnSolana(t, daemontest.Setup{})
+	page := newTab(t)
 	session := rig.API.Create(sessions, `{"amount":"5","currency":"USDC","expiresIn":1}`)
 	page.open(session.Field("checkoutUrl"))
 	page.await("Checking for your payment")
@@ -226,4 +230,29 @@ func TestALinkMakesSessionsForBuyersOnlyAndWithinLimits(t *testing.T) {
 
 	rig.API.Want(200, http.MethodPatch, "/api/resources/"+link.Field("id"), `{"active":false}`)
 	buyer.get("/p/mug").expect(404, "switched off")
+}
+
+func TestALinkWithTooManyUnfinishedSessionsStartsNoMore(t *testing.T) {
+	rig, _ := startOnSolana(t, daemontest.Setup{})
+	shop := shopOf(t, rig)
+	for slug, c := range map[string]struct {
+		status       checkout.Status
+		age          time.Duration
+		count, reply int
+	}{
+		"open":      {checkout.Open, 0, 1000, 429},
+		"abandoned": {checkout.Expired, 24 * time.Hour, 4000, 429},
+		"rested":    {checkout.Expired, 25 * time.Hour, 4000, 200},
+	} {
+		link := rig.API.Create("/api/resources", `{"kind":"product","slug":%q,"amount":"12","currency":"USDC"}`, slug).Field("id")
+		made := time.Now().Add(-c.age)
+		storetest.Update(t, rig.Daemon.Store, func(tx *store.Tx) (err error) {
+			for i := 0; i < c.count && err == nil; i++ {
+				id := checkout.SessionID(fmt.Sprint(ids.Floor("cs", made), i))
+				err = tx.AddSession(t.Context(), checkout.Session{ID: id, Merchant: shop.ID, Status: c.status, Link: checkout.ResourceID(link), ExpiresAt: made.Add(checkout.DefaultLife)})
+			}
+			return err
+		})
+		newClient(t, rig).get("/p/" + slug).expect(c.reply)
+	}
 }

@@ -232,6 +232,10 @@ func TestAStrayTransferIsFoundExportedAndAttachedByItsMerchantAlone(t *testing.T
 		admin.get("/dashboard/transfers.csv?status=unmatched").expect(200, id+",unmatched,25.00,USDC", ",'=1+1,")
 		admin.get("/dashboard/transfers.csv?status=credited").expect(200).lacks(id)
 
+		rig.API.Create("/api/resources", `{"kind":"product","slug":"mug","amount":"12","currency":"USDC"}`)
+		newClient(t, rig).get("/p/mug").expect(200)
+		admin.get("/dashboard/search?q=mug").expect(200, "/links/res_")
+
 		other.post("/transfers/"+id+"/attach", "session", session.Field("id")).expect(404)
 		admin.post("/transfers/"+id+"/attach", "session", "cs_mistyped").expect(404, "no such session", "cs_mistyped")
 		admin.post("/transfers/"+id+"/attach", "session", session.Field("id")).expect(200, "credited to the session")

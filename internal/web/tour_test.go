@@ -54,7 +54,12 @@ func (v tour) measure(name string, texts ...string) {
 	v.await(texts...)
 	for _, width := range []int64{360, 1280} {
 		run(v.tab, chromedp.EmulateViewport(width, 800))
-		if over := v.read("document.documentElement.scrollWidth - document.documentElement.clientWidth"); over != "0" {
+		var over string
+		testenv.Eventually(v.t, "the page to finish any reload", func() bool {
+			over = v.read("document.documentElement.scrollWidth - document.documentElement.clientWidth")
+			return over != ""
+		})
+		if over != "0" {
 			v.t.Errorf("%s is %s pixels too wide for %d", name, over, width)
 		}
 		for _, scheme := range []string{"dark", "light"} {
@@ -106,6 +111,8 @@ func TestEveryPageFitsAPhoneAndADesktopAndShowsMarkupAsText(t *testing.T) {
 	v.click("Create")
 	v.measure("key-made", "tb_")
 	v.look("no-page", "/dashboard/nowhere", "no such page")
+	command(v.tab, emulation.SetUserAgentOverride, emulation.SetUserAgentOverrideParams{UserAgent: "Previewbot"})
+	v.look("link-preview", "/p/house-blend", "Continue to payment")
 }
 
 func (v tour) mine(node local.Chain) {
