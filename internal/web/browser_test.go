@@ -117,7 +117,9 @@ func command[P, R any](page tab, command cdp.Command[P, R], params P) {
 
 func (p tab) open(url string) {
 	p.t.Helper()
-	run(p, chromedp.Navigate(url))
+	if chromedp.Do(p.ctx, chromedp.Navigate(url)) != nil { // the last page may have chosen this moment to reload
+		run(p, chromedp.Navigate(url))
+	}
 }
 
 // read gives "" while a page is loading.

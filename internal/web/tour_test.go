@@ -93,7 +93,7 @@ func TestEveryPageFitsAPhoneAndADesktopAndShowsMarkupAsText(t *testing.T) {
 	v.look("empty-overview", "/dashboard", "Get started")
 	v.look("empty-list", "/dashboard/sessions", "No sessions yet")
 	v.click("Sign out")
-	v.await("API key")
+	v.await("Sign in to Tollbell")
 	v.signIn(v.rig, daemontest.ShopKey)
 	v.buying()
 	v.reconciling()
