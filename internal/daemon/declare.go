@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"runtime/debug"
 	"slices"
 	"time"
 
@@ -138,6 +139,7 @@ type walletBook struct {
 
 // declareWallets retires the wallets that have left the file, and then adds the new ones.
 func (d *Daemon) declareWallets(ctx context.Context, tx *store.Tx, merchants declared) error {
+	debug.FreeOSMemory() // or the parsed file, garbage by now, would be resident beside what follows
 	holdings, err := tx.ManagedAddresses(ctx)
 	if err != nil {
 		return err
