@@ -42,12 +42,11 @@ func New(db *store.Store, log *slog.Logger, version string) *API {
 	config := huma.DefaultConfig("Tollbell", version)
 	config.DocsPath, config.SchemasPath = "", "" // the docs page would load scripts from outside
 	config.CreateHooks = nil                     // no "$schema" in bodies
+	config.Transformers = append(config.Transformers, explainMistakes)
 	config.Components.SecuritySchemes = map[string]*huma.SecurityScheme{"apiKey": {Type: "http", Scheme: "bearer"}}
 	a := &API{mux: http.NewServeMux(), store: db, log: log, flood: newFloodGate()}
 	a.huma = humago.New(a.mux, config)
-	a.mux.HandleFunc("/api/", func(w http.ResponseWriter, _ *http.Request) {
-		writeProblem(w, http.StatusNotFound, "there is no such route, or it takes another method: see /openapi.json")
-	})
+	a.mux.HandleFunc("/api/", a.noRoute)
 	return a
 }
 
@@ -92,7 +91,7 @@ func handle[In, Out any](a *API, route Route, handler func(context.Context, *In)
 	})
 }
 
-// admit checks the key, its scope and the request's size, in that order.
+// admit checks the key, its scope, the request's size and its query, in that order.
 func (a *API) admit(route Route) func(huma.Context, func(huma.Context)) {
 	return func(ctx huma.Context, next func(huma.Context)) {
 		r, w := humago.Unwrap(ctx)
@@ -103,6 +102,9 @@ func (a *API) admit(route Route) func(huma.Context, func(huma.Context)) {
 		}
 		if err == nil {
 			err = checkRequest(w, r)
+		}
+		if err == nil {
+			err = checkQuery(ctx.Operation(), r.URL.RawQuery)
 		}
 		if err != nil {
 			problem := a.problem(r.Context(), route, err)

@@ -4,9 +4,11 @@ import (
 	"context"
 	"encoding/json"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/tollbell/tollbell/internal/events"
+	"github.com/tollbell/tollbell/internal/fault"
 	"github.com/tollbell/tollbell/internal/merchant"
 	"github.com/tollbell/tollbell/internal/store"
 )
@@ -36,6 +38,9 @@ func (a *API) addEvents() {
 	readers := scopes(merchant.Read, merchant.Webhooks)
 	handle(a, Route{Method: http.MethodGet, Path: "/api/events", Scopes: readers, Summary: "List events"},
 		func(ctx context.Context, in *eventQuery) (list[recordedEvent], error) {
+			if types := append(events.Subscribable(), events.WebhookTest, events.KinTransaction); in.Type != "" && !slices.Contains(types, in.Type) {
+				return list[recordedEvent]{}, fault.Invalid.New("type %q is no event: choose from %v", in.Type, types)
+			}
 			filter := store.EventFilter{Type: in.Type, Object: in.ObjectID}
 			if in.After >= 0 {
 				filter.After = &in.After

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"bytes"
 	"context"
 	"crypto/sha256"
 	"encoding/json"
@@ -24,7 +25,7 @@ func once[Body any, ID ~string, T any](ctx context.Context, a *API, in *creation
 	if in.IdempotencyKey == "" {
 		return create(fresh)
 	}
-	body, err := json.Marshal(in.Body)
+	body, err := canonical(in.Body)
 	if err != nil {
 		return made, err
 	}
@@ -52,4 +53,20 @@ func once[Body any, ID ~string, T any](ctx context.Context, a *API, in *creation
 		err = errors.Join(err, a.store.Update(ctx, func(tx *store.Tx) error { return tx.Release(ctx, reservation) }))
 	}
 	return made, err
+}
+
+// canonical writes a body with every object's keys in order, those of the
+// user's own too: a client may order them anew when it tries again.
+func canonical[Body any](body Body) ([]byte, error) {
+	text, err := json.Marshal(body)
+	if err != nil {
+		return nil, err
+	}
+	decoder := json.NewDecoder(bytes.NewReader(text))
+	decoder.UseNumber()
+	var value any
+	if err := decoder.Decode(&value); err != nil {
+		return nil, err
+	}
+	return json.Marshal(value)
 }

@@ -20,6 +20,9 @@ import (
 // maxRequestObject bounds, in bytes, each of a request's params, context and result.
 const maxRequestObject = 64 << 10
 
+// lastYear is the last that RFC 3339 can write.
+const lastYear = 9999
+
 func (o outgoing) addRequests() {
 	const path = "/api/requests"
 	reading := scopes(merchant.Read, merchant.Requests, merchant.Approve)
@@ -76,6 +79,8 @@ func (o outgoing) createRequest(ctx context.Context, in *creation[approvalAsked]
 		return approvalRequest{}, fault.Invalid.New("action is blank: name what is to be approved")
 	case max(len(asked.Params), len(asked.Context)) > maxRequestObject:
 		return approvalRequest{}, fault.Invalid.New("params and context may each be %d KB at most", maxRequestObject>>10)
+	case asked.ExpiresAt != nil && asked.ExpiresAt.UTC().Year() > lastYear:
+		return approvalRequest{}, fault.Invalid.New("expiresAt is after the year %d in UTC: leave it out to wait for ever", lastYear)
 	case asked.ExpiresAt != nil:
 		request.ExpiresAt = asked.ExpiresAt.UTC().Truncate(time.Microsecond)
 	}

@@ -32,7 +32,7 @@ type Paging struct {
 	Limit  int    `query:"limit" minimum:"1" maximum:"500" default:"50"`
 }
 
-func (p Paging) page() store.Page { return store.Page{Cursor: p.Cursor, Limit: p.Limit} }
+func (p Paging) page() store.Page { return store.Page{Cursor: positionOf(p.Cursor), Limit: p.Limit} }
 
 // list is a page of a list.
 type list[T any] struct {
@@ -47,7 +47,7 @@ func listOf[Stored, Shown any](page store.List[Stored], show func(Stored) Shown)
 		shown.Items[i] = show(item)
 	}
 	if page.Next != "" {
-		shown.NextCursor = &page.Next
+		shown.NextCursor = new(cursorAt(page.Next))
 	}
 	return shown
 }

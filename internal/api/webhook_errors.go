@@ -77,8 +77,6 @@ func (h *heldProblem) release() {
 	}
 	problem.Title, problem.Message = http.StatusText(problem.Status), problem.Detail
 	for _, detail := range problem.Errors {
-		detail.Value = nil // it may be the whole body, secret and all
-		problem.Message += "; " + detail.Location + ": " + detail.Message
 		field, _, _ := strings.Cut(detail.Location, "[")
 		problem.Code = cmp.Or(problem.Code, fieldCodes[field])
 	}

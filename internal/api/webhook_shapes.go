@@ -8,6 +8,7 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 
+	"github.com/tollbell/tollbell/internal/config"
 	"github.com/tollbell/tollbell/internal/delivery"
 	"github.com/tollbell/tollbell/internal/events"
 )
@@ -50,6 +51,8 @@ func (s *webhookSchedule) UnmarshalJSON(text []byte) error {
 	return json.Unmarshal(text, &s.waits)
 }
 
+func (s webhookSchedule) MarshalJSON() ([]byte, error) { return json.Marshal(s.waits) }
+
 func (webhookSchedule) Schema(registry huma.Registry) *huma.Schema {
 	return &huma.Schema{Type: huma.TypeArray, Items: webhookWait(0).Schema(registry), Nullable: true}
 }
@@ -60,7 +63,7 @@ type webhookWait time.Duration
 func (w webhookWait) MarshalText() ([]byte, error) { return []byte(time.Duration(w).String()), nil }
 
 func (w *webhookWait) UnmarshalText(text []byte) error {
-	wait, err := time.ParseDuration(string(text))
+	wait, err := config.ParseDuration(string(text))
 	if err != nil {
 		return fmt.Errorf("%.40q is no length of time: write one such as \"500ms\", \"5m\" or \"2h\"", text)
 	}

@@ -72,7 +72,7 @@ func (c *Chain) Price(currency string, amount chains.Amount) (chains.Asset, erro
 		for i, asset := range c.Assets {
 			symbols[i] = asset.Symbol
 		}
-		return asset, fault.Invalid.New("currency %.40q is not one of %v", currency, symbols)
+		return asset, fault.Invalid.New("currency %.100q is not one of %v", currency, symbols)
 	}
 	units, exact := amount.Units(asset.Decimals)
 	if !exact {
@@ -82,6 +82,14 @@ func (c *Chain) Price(currency string, amount chains.Amount) (chains.Asset, erro
 		return asset, fault.Invalid.New("amount is too large: the limit is 2^%d base units", maxAmountBits)
 	}
 	return asset, nil
+}
+
+// CheckWallet refuses a listed token's own address, which an explorer shows beside a wallet's.
+func (c *Chain) CheckWallet(address chains.Address) error {
+	if asset, listed := c.Asset(chains.AssetID(address)); listed {
+		return fault.Invalid.New("this is the address of the token %s itself, where payments would be lost: give your wallet's", asset.Symbol)
+	}
+	return nil
 }
 
 func find[T any](items []T, wanted func(T) bool) (found T, ok bool) {
@@ -137,6 +145,9 @@ func (c Catalog) Find(name string) (*Chain, error) {
 	known := make([]string, len(c))
 	for i, chain := range c {
 		known[i] = fmt.Sprintf("%s (%s)", chain.Name, chain.Network)
+	}
+	if name == "" {
+		return nil, fault.Invalid.New("no chain is named: choose from [%s]", strings.Join(known, ", "))
 	}
 	return nil, fault.Invalid.New("%.100q is not a configured chain: choose from [%s]", name, strings.Join(known, ", "))
 }

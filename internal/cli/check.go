@@ -169,12 +169,12 @@ func checkMerchant(declared config.Merchant, guard *egress.Guard) (findings []ch
 }
 
 func checkDatabase(ctx context.Context, database string) chains.Finding {
+	if isUnmade(database) {
+		return checkNewDatabase(database)
+	}
 	name, failure := "PostgreSQL", chains.Unreachable
 	if !strings.Contains(database, "://") {
 		name, failure = "SQLite at "+database, chains.Misconfigured
-		if _, err := os.Stat(database); errors.Is(err, fs.ErrNotExist) {
-			return checkNewDatabase(database)
-		}
 	}
 	db, err := store.Open(ctx, database)
 	if err == nil {
@@ -184,6 +184,12 @@ func checkDatabase(ctx context.Context, database string) chains.Finding {
 		return finding(failure, "%v", err)
 	}
 	return finding(chains.Fine, "%s has the current schema", name)
+}
+
+// isUnmade says that the database is a SQLite file that does not exist.
+func isUnmade(database string) bool {
+	_, err := os.Stat(database)
+	return !strings.Contains(database, "://") && errors.Is(err, fs.ErrNotExist)
 }
 
 // checkNewDatabase leaves no file, which would be root's if root ran the check.

@@ -44,17 +44,17 @@ func newRootCommand(env *environment) *cobra.Command {
 	root := &cobra.Command{
 		Use:           "tollbell",
 		Short:         "Watch blockchains for payments, and report them by signed webhooks",
+		Version:       Version(),
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
-	root.SetFlagErrorFunc(func(command *cobra.Command, err error) error {
-		return fmt.Errorf("%w: see \"%s --help\"", err, command.CommandPath())
-	})
+	root.SetFlagErrorFunc(withHelp)
 	root.PersistentFlags().StringVarP(&env.configPath, "config", "c", "tollbell.toml", "the configuration `file`")
 	root.AddCommand(
 		newInitCommand(env), newCheckCommand(env), newDecodeCommand(env), newVersionCommand(env),
 		newRunCommand(env), newListenCommand(), newStatusCommand(env), newExplainCommand(env), newRescanCommand(env), newResetCommand(env),
 		newMerchantsCommand(env), newKeysCommand(env), newBackupCommand(env))
+	explainUsage(root)
 	return root
 }
 

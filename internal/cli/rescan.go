@@ -43,8 +43,8 @@ close a gap. It is safe while Tollbell runs, and no event is repeated.`,
 			return err
 		}),
 	}
-	command.Flags().Uint64Var(&from, "from", 0, "the first `block`")
-	command.Flags().Uint64Var(&to, "to", 0, "the last `block` (default the last one scanned)")
+	command.Flags().Var((*blockFlag)(&from), "from", "the first `block`")
+	command.Flags().Var((*blockFlag)(&to), "to", "the last `block` (default the last one scanned)")
 	command.Flags().BoolVar(&giveUp, "give-up", false, "read nothing, and forget the range's gaps and held transactions: any payment in them is missed")
 	_ = command.MarkFlagRequired("from") // fails only for a flag that does not exist
 	return command

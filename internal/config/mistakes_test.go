@@ -65,6 +65,7 @@ var mistakes = []struct{ text, want string }{
 	{onBase + "explorer = 'https://x.example'", "4: chains[0].explorer: this must be a URL with one %s"},
 	{onBase + "confirm_above = {amount = 1, confirm = 9, asset = 'USDT'}", "4: chains[0].confirm_above.asset: the chain watches no such asset"},
 	{onBase + "confirm_above = {amount = '1,000', confirm = 9}", "4: chains[0].confirm_above.amount: this must be a decimal"},
+	{onBase + asset + "symbol = 'DAI'\naddress = '0x7'\ndecimals = 18\n" + shop + wallet + "address = '0x7'", "13: merchants[0].wallets[0].address: this is the address of the token DAI itself"},
 	{onBase + onBase, "4: chains[1]: the chain on line 1 has the same name"},
 	{onBase + "[[chains]]\nname = 'b'\nnetwork = 'eip155:8453'\nrpc = 'http://b'", "4: chains[1]: the chain on line 1 is the same network"},
 	{onBase + asset + "symbol = 'COIN'\ndecimals = 18", "4: chains[0].assets[0]: address is missing"},

@@ -160,10 +160,10 @@ func parseAmount(text string) (chains.Amount, error) {
 
 // duration takes its bounds as the file would spell them.
 func duration(least, most string) parser[time.Duration] {
-	low, _ := parseDuration(least)
-	high, _ := parseDuration(most)
+	low, _ := ParseDuration(least)
+	high, _ := ParseDuration(most)
 	return func(text string) (time.Duration, error) {
-		length, err := parseDuration(text)
+		length, err := ParseDuration(text)
 		if err == nil && (length < low || length > high) {
 			err = fmt.Errorf("this must be from %s to %s", least, most)
 		}
@@ -171,7 +171,8 @@ func duration(least, most string) parser[time.Duration] {
 	}
 }
 
-func parseDuration(text string) (time.Duration, error) {
+// ParseDuration reads a length of time, which may be in days.
+func ParseDuration(text string) (time.Duration, error) {
 	const maxDays = 100_000
 	unreadable := errors.New(`this must be a number with a unit (ms, s, m, h or d), such as "200ms", "5m" or "90d"`)
 	text = strings.ToLower(strings.Join(strings.Fields(text), ""))

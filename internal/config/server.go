@@ -79,7 +79,7 @@ func parseDatabase(text string) (string, error) {
 }
 
 func parseRetention(text string) (time.Duration, error) {
-	retention, err := parseDuration(text)
+	retention, err := ParseDuration(text)
 	if err == nil && retention != 0 && retention < time.Hour {
 		err = errors.New(`this must be at least 1h (m is minutes), or "0" to keep everything`)
 	}

@@ -51,6 +51,9 @@ func (r walletReader) readOne(table *value) (wallet Wallet, first chains.Address
 	case wallet.Chain == nil:
 	case address != nil:
 		wallet.Address = read(address, "", public(wallet.Chain.ParseAddress))
+		if err := wallet.Chain.CheckWallet(wallet.Address); err != nil && wallet.Address != "" {
+			address.fail("%v", err)
+		}
 		first = wallet.Address
 	default:
 		first = read(xpub, "", public(func(key string) (chains.Address, error) {
