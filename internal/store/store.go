@@ -31,9 +31,11 @@ const (
 )
 
 // postgresSettings are set on each connection. A frozen process must not keep
-// its locks from the one that takes over. And a plan that was kept from when a
-// table was small reads all of it once it has filled, so none is kept.
-const postgresSettings = "SET idle_in_transaction_session_timeout = '5s'; SET plan_cache_mode = force_custom_plan; SET jit = off"
+// its locks from the one that takes over. The rest hold queries to their indexes
+// while statistics lag behind a table's growth: above all, a plan that was kept
+// from when a table was small would read all of it once it has filled.
+const postgresSettings = `SET idle_in_transaction_session_timeout = '5s';
+	SET plan_cache_mode = force_custom_plan; SET enable_seqscan = off; SET random_page_cost = 1.1; SET jit = off`
 
 // Store is an open database. It reads directly, and writes through Update.
 type Store struct {
