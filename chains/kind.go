@@ -3,7 +3,6 @@ package chains
 import (
 	"context"
 	"log/slog"
-	"strings"
 	"time"
 )
 
@@ -82,81 +81,4 @@ type Chain interface {
 	Check(ctx context.Context) []Finding
 	// Nodes reports each node's health, without a call.
 	Nodes() []NodeHealth
-}
-
-// Notation is how a chain writes things. None of it calls a node.
-type Notation interface {
-	// ParseAddress returns the canonical spelling, or says what is wrong.
-	ParseAddress(text string) (Address, error)
-	// ParseTx returns the canonical spelling, or says what is wrong.
-	ParseTx(text string) (TxHash, error)
-	// NewReference returns fresh random marks for one session, or the zero
-	// value if this chain's transfers carry none.
-	NewReference() Reference
-	// PaymentURI returns the link that a wallet opens to make the payment.
-	PaymentURI(request PaymentRequest) string
-	// Derive returns address 0/index of an account-level extended public key.
-	// It refuses a private key without repeating it, and any key on a chain
-	// that has no such scheme.
-	Derive(xpub string, index uint32) (Address, error)
-}
-
-// Reference is what a payer can attach to a transfer to name a session. A
-// transfer that carries either has it among its References.
-type Reference struct {
-	// Key is for wallets: a Solana Pay reference, or a hash memo in hex.
-	Key string
-	// Memo is for people to type.
-	Memo string
-}
-
-// PaymentRequest is what a payment URI asks for.
-type PaymentRequest struct {
-	To        Address
-	Asset     Asset
-	Amount    Amount
-	Reference Reference
-	// Label names the merchant, and Message the purchase.
-	Label, Message string
-}
-
-// Severity is how much a Finding matters.
-type Severity string
-
-// The severities.
-const (
-	Fine    Severity = "ok"
-	Warning Severity = "warning"
-	// Unreachable is a node that gave no answer to judge.
-	Unreachable Severity = "unreachable"
-	// Misconfigured is an answer that contradicts the configuration.
-	Misconfigured Severity = "error"
-)
-
-// Finding is one result of Chain.Check.
-type Finding struct {
-	// Node is NodeHealth.Name, or empty for the chain as a whole.
-	Node     string
-	Severity Severity
-	// Message says what was found and, if it is bad, the cure.
-	Message string
-}
-
-// NodeHealth is one node's state and counters.
-type NodeHealth struct {
-	// Name is its place in the list and its host, with no path or key.
-	Name      string `json:"name"`
-	Healthy   bool   `json:"healthy"`
-	Head      uint64 `json:"head"`
-	Calls     uint64 `json:"calls"`
-	Errors    uint64 `json:"errors"`
-	LastError string `json:"lastError,omitempty"`
-}
-
-// String is the message, with the node that it is about.
-func (f Finding) String() string {
-	if f.Node == "" || strings.HasPrefix(f.Message, "node ") {
-		return f.Message
-	}
-	return "node " + f.Node + ": " + f.Message
 }

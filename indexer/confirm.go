@@ -77,8 +77,8 @@ func (s *Scanner) witnessed(ctx context.Context, transfers []checkout.Transfer) 
 		if seen.Hash != t.Tx {
 			seen, err = s.chain.Witness.Transaction(ctx, t.Tx)
 		}
-		if err == nil && !slices.ContainsFunc(seen.Transfers, func(other chains.Transfer) bool { return same(t.Transfer, other) }) {
-			err = errors.New("it has the transaction with other contents, or in another block")
+		if err == nil {
+			err = checkout.WitnessTransfer(seen, t.Transfer)
 		}
 		if err == nil {
 			agreed = append(agreed, t)
@@ -89,9 +89,4 @@ func (s *Scanner) witnessed(ctx context.Context, transfers []checkout.Transfer) 
 	}
 	s.watchdog.doubt = doubt
 	return agreed
-}
-
-func same(a, b chains.Transfer) bool {
-	return checkout.IdentityOf(a) == checkout.IdentityOf(b) && a.From == b.From && a.Amount.Equal(b.Amount) &&
-		a.Block.Number == b.Block.Number && (a.Block.Hash == b.Block.Hash || a.Block.Hash == "" || b.Block.Hash == "")
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/tollbell/tollbell/internal/catalog"
 	"github.com/tollbell/tollbell/internal/cursor"
 	"github.com/tollbell/tollbell/internal/ledger"
+	"github.com/tollbell/tollbell/internal/pace"
 	"github.com/tollbell/tollbell/internal/store"
 )
 
@@ -69,7 +70,7 @@ func (s *Scanner) Run(ctx context.Context) error {
 		case !errors.Is(err, store.ErrFenced) && ctx.Err() == nil:
 			s.log.Warn("cannot take the chain's lease", "error", err)
 		}
-		pause(ctx, leaseRetry, nil)
+		pace.Pause(ctx, leaseRetry)
 	}
 	return nil
 }
@@ -88,7 +89,7 @@ func (s *Scanner) verify(ctx context.Context) error {
 		default:
 			s.reportStart(ctx, err)
 		}
-		pause(ctx, backoff(s.chain.Poll, attempt), nil)
+		pace.Pause(ctx, backoff(s.chain.Poll, attempt))
 	}
 	return nil
 }
@@ -136,10 +137,10 @@ func (s *Scanner) scan(ctx context.Context) {
 		s.report(ctx, err)
 		switch {
 		case err != nil:
-			pause(ctx, backoff(s.chain.Poll, failures), nil)
+			pace.Pause(ctx, backoff(s.chain.Poll, failures))
 			failures++
 		case s.position.Lag() == 0:
-			pause(ctx, s.chain.Poll-time.Since(began), woken)
+			pace.PauseUnless(ctx, s.chain.Poll-time.Since(began), woken)
 			fallthrough
 		default:
 			failures = 0
@@ -156,14 +157,4 @@ func signal(woken chan<- struct{}) {
 
 func backoff(poll time.Duration, failures int) time.Duration {
 	return min(min(poll, time.Second)<<min(failures, 16), maxBackoff)
-}
-
-func pause(ctx context.Context, duration time.Duration, woken <-chan struct{}) {
-	timer := time.NewTimer(duration)
-	defer timer.Stop()
-	select {
-	case <-ctx.Done():
-	case <-timer.C:
-	case <-woken:
-	}
 }

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/tollbell/tollbell/internal/pace"
 	"github.com/tollbell/tollbell/internal/store"
 )
 
@@ -14,7 +15,6 @@ const (
 	leaseTerm    = 5 * time.Second
 	leaseRenewal = 1500 * time.Millisecond
 	leaseRetry   = 500 * time.Millisecond
-	tendEvery    = time.Second
 )
 
 // acquire takes the chain's lease, or gives store.ErrFenced if another holds it.
@@ -38,13 +38,16 @@ func (s *Scanner) acquire(ctx context.Context) error {
 func (s *Scanner) lead(parent context.Context) {
 	s.log.Info("scanning", "network", s.chain.Network, "confirm", s.chain.Confirm)
 	ctx, depose := context.WithCancel(parent)
+	renewal := pace.Chore{Name: "renewing the lease", Every: leaseRenewal, Do: func(ctx context.Context) error {
+		err := s.renew(ctx, leaseTerm)
+		if errors.Is(err, store.ErrFenced) {
+			depose()
+		}
+		return err
+	}}
 	var chores sync.WaitGroup
-	chores.Go(func() {
-		defer depose()
-		s.repeat(ctx, leaseRenewal, "renewing the lease", func(ctx context.Context) error { return s.renew(ctx, leaseTerm) })
-	})
-	for _, chore := range s.chores() {
-		chores.Go(func() { s.repeat(ctx, tendEvery, chore.name, chore.run) })
+	for _, chore := range append(s.chores(), renewal) {
+		chores.Go(func() { chore.Repeat(ctx, s.log) })
 	}
 	s.scan(ctx)
 	depose()
@@ -60,22 +63,4 @@ func (s *Scanner) lead(parent context.Context) {
 
 func (s *Scanner) renew(ctx context.Context, term time.Duration) error {
 	return s.store.Update(ctx, func(tx *store.Tx) error { return tx.Renew(ctx, s.lease, term) })
-}
-
-// repeat runs a chore until ctx ends or it is fenced, and logs the first of a run of failures.
-func (s *Scanner) repeat(ctx context.Context, every time.Duration, name string, run func(context.Context) error) {
-	for failing := false; ; {
-		pause(ctx, every, nil)
-		if ctx.Err() != nil {
-			return
-		}
-		err := run(ctx)
-		if errors.Is(err, store.ErrFenced) {
-			return
-		}
-		if err != nil && !failing && ctx.Err() == nil {
-			s.log.Warn(name+" failed", "error", err)
-		}
-		failing = err != nil
-	}
 }

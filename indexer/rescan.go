@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/tollbell/tollbell/chains"
+	"github.com/tollbell/tollbell/internal/pace"
 	"github.com/tollbell/tollbell/internal/store"
 )
 
@@ -38,7 +39,7 @@ func (s *Scanner) Rescan(ctx context.Context, from, to uint64, progress func(blo
 		if err := s.reread(ctx, reached, to, note); !errors.Is(err, errForked) || forks == maxForks {
 			return err
 		}
-		pause(ctx, backoff(s.chain.Poll, forks), nil)
+		pace.Pause(ctx, backoff(s.chain.Poll, forks))
 	}
 }
 

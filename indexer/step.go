@@ -143,6 +143,11 @@ func (s *Scanner) query(ctx context.Context) (query chains.Query, err error) {
 		s.chain.Watch(added...)
 		more = len(added) == addressPage
 	}
+	return s.interest(ctx)
+}
+
+// interest is what the followers add to a query.
+func (s *Scanner) interest(ctx context.Context) (query chains.Query, err error) {
 	for _, follower := range s.followers {
 		interest, err := follower.Interest(ctx, s.chain)
 		if err != nil {

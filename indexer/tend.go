@@ -10,10 +10,12 @@ import (
 	"github.com/tollbell/tollbell/chains"
 	"github.com/tollbell/tollbell/internal/checkout"
 	"github.com/tollbell/tollbell/internal/cursor"
+	"github.com/tollbell/tollbell/internal/pace"
 	"github.com/tollbell/tollbell/internal/store"
 )
 
 const (
+	tendEvery = time.Second
 	// tendBatch is how many held transactions, or settlements, one round asks a node about.
 	tendBatch = 20
 	// A held transaction is tried every heldRetry. A settlement is tried after
@@ -22,15 +24,10 @@ const (
 	settlementRetry = 2 * time.Second
 )
 
-// chore is work beside the scan. It reads the stored cursor and never moves it.
-type chore struct {
-	name string
-	run  func(context.Context) error
-}
-
-func (s *Scanner) chores() []chore {
-	with := func(name string, run func(context.Context, cursor.Cursor) error) chore {
-		return chore{name, func(ctx context.Context) error {
+// chores are the work beside the scan. They read the stored cursor and never move it.
+func (s *Scanner) chores() []pace.Chore {
+	with := func(name string, run func(context.Context, cursor.Cursor) error) pace.Chore {
+		return pace.Chore{Name: name, Every: tendEvery, Do: func(ctx context.Context) error {
 			position, err := s.store.Cursor(ctx, s.chain.Network)
 			if err != nil || !position.Started {
 				return err
@@ -38,7 +35,7 @@ func (s *Scanner) chores() []chore {
 			return run(ctx, position)
 		}}
 	}
-	chores := []chore{
+	chores := []pace.Chore{
 		with("expiring sessions", func(ctx context.Context, at cursor.Cursor) error { return s.ledger.Expire(ctx, at.Settled.Time) }),
 		with("reading held transactions", s.retryHeld),
 		with("checking settlements", s.checkSettlements),
@@ -54,8 +51,8 @@ func (s *Scanner) chores() []chore {
 func (s *Scanner) Tend(ctx context.Context) error {
 	var errs []error
 	for _, chore := range s.chores() {
-		if err := chore.run(ctx); err != nil {
-			errs = append(errs, fmt.Errorf("%s: %w", chore.name, err))
+		if err := chore.Do(ctx); err != nil {
+			errs = append(errs, fmt.Errorf("%s: %w", chore.Name, err))
 		}
 	}
 	return errors.Join(errs...)
@@ -90,15 +87,12 @@ func (s *Scanner) retryHeld(ctx context.Context, position cursor.Cursor) error {
 
 // ingest stores the transfers of a transaction in a scanned block as pending. The scan confirms them.
 func (s *Scanner) ingest(ctx context.Context, position cursor.Cursor, transaction chains.Transaction, also func(*store.Tx) error) error {
-	c := change{position: position, found: scanned{Range: chains.Range{End: transaction.Block, Transfers: transaction.Transfers}}, also: also}
-	for _, follower := range s.followers {
-		interest, err := follower.Interest(ctx, s.chain)
-		if err != nil {
-			return err
-		}
-		c.query.Senders = append(c.query.Senders, interest.Senders...)
+	query, err := s.interest(ctx)
+	if err != nil {
+		return err
 	}
-	_, err := s.recordAside(ctx, c)
+	found := scanned{Range: chains.Range{End: transaction.Block, Transfers: transaction.Transfers}}
+	_, err = s.recordAside(ctx, change{position: position, query: query, found: found, also: also})
 	return err
 }
 

@@ -28,10 +28,9 @@ const (
 // MemoType says what a transaction is for.
 type MemoType uint8
 
-// The types that Agora knows.
+// The types that Agora knows. Zero is no type.
 const (
-	None MemoType = iota
-	Earn
+	Earn MemoType = iota + 1
 	Spend
 	P2P
 )

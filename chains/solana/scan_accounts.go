@@ -13,6 +13,7 @@ import (
 
 	"github.com/tollbell/tollbell/chains"
 	"github.com/tollbell/tollbell/chains/internal/pool"
+	"github.com/tollbell/tollbell/internal/pace"
 )
 
 const (
@@ -168,12 +169,8 @@ func (s *scan) read(ctx context.Context, found *chains.Range, rows []row) error 
 				nulls = append(nulls, r)
 			}
 		}
-		if waiting = nulls; len(waiting) > 0 {
-			select {
-			case <-time.After(s.slotTime << try):
-			case <-ctx.Done():
-				return ctx.Err()
-			}
+		if waiting = nulls; len(waiting) > 0 && !pace.Pause(ctx, s.slotTime<<try) {
+			return ctx.Err()
 		}
 	}
 	slices.SortStableFunc(transactions, func(a, b *landed) int {

@@ -6,7 +6,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/tollbell/tollbell/chains/kin"
 	"github.com/tollbell/tollbell/internal/delivery"
@@ -37,16 +36,13 @@ func endpointOf(app store.KinApp) delivery.EndpointID {
 
 // CreateApp adds an app.
 func (g *Gateway) CreateApp(ctx context.Context, owner merchant.ID, id store.KinAppID, index uint16, change AppChange) (store.KinApp, error) {
-	app := store.KinApp{ID: id, Merchant: owner, Index: index, CreatedAt: time.Now().UTC().Truncate(time.Microsecond)}
+	app := store.KinApp{ID: id, Merchant: owner, Index: index, CreatedAt: store.Now()}
 	if err := g.checkURLs(ctx, change); err != nil {
 		return app, err
 	}
 	change.Secret = cmp.Or(change.Secret, new(""))
 	g.apply(&app, change)
-	return app, g.store.Update(ctx, func(tx *store.Tx) error {
-		if err := tx.LockMerchants(ctx, owner); err != nil {
-			return err
-		}
+	return app, g.store.UpdateFor(ctx, owner, func(tx *store.Tx) error {
 		others, err := tx.KinApps(ctx, owner, store.Page{Limit: maxApps})
 		if err != nil {
 			return err
@@ -63,8 +59,8 @@ func (g *Gateway) UpdateApp(ctx context.Context, owner merchant.ID, name string,
 	if err := g.checkURLs(ctx, change); err != nil {
 		return app, err
 	}
-	err = g.store.Update(ctx, func(tx *store.Tx) (err error) {
-		if app, err = lockEditable(ctx, tx, owner, name); err != nil {
+	err = g.store.UpdateFor(ctx, owner, func(tx *store.Tx) (err error) {
+		if app, err = editable(ctx, tx, owner, name); err != nil {
 			return err
 		}
 		g.apply(&app, change)
@@ -75,8 +71,8 @@ func (g *Gateway) UpdateApp(ctx context.Context, owner merchant.ID, name string,
 
 // DeleteApp removes an app. What was queued for it stays listed, as failed.
 func (g *Gateway) DeleteApp(ctx context.Context, owner merchant.ID, name string) error {
-	return g.store.Update(ctx, func(tx *store.Tx) error {
-		app, err := lockEditable(ctx, tx, owner, name)
+	return g.store.UpdateFor(ctx, owner, func(tx *store.Tx) error {
+		app, err := editable(ctx, tx, owner, name)
 		if err != nil {
 			return err
 		}
@@ -94,10 +90,7 @@ func (g *Gateway) remove(ctx context.Context, tx *store.Tx, app store.KinApp) er
 // Reveal returns an app's secret.
 func (g *Gateway) Reveal(app store.KinApp) (string, error) { return g.webhooks.Sealer.Open(app.Secret) }
 
-func lockEditable(ctx context.Context, tx *store.Tx, owner merchant.ID, name string) (store.KinApp, error) {
-	if err := tx.LockMerchants(ctx, owner); err != nil {
-		return store.KinApp{}, err
-	}
+func editable(ctx context.Context, tx *store.Tx, owner merchant.ID, name string) (store.KinApp, error) {
 	app, err := tx.KinApp(ctx, owner, name)
 	if err == nil && app.Managed {
 		err = fault.Conflict.New("the configuration file declares this app: change it there, and restart")

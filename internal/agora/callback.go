@@ -13,6 +13,7 @@ import (
 	"github.com/tollbell/tollbell/internal/agora/agorapb"
 	"github.com/tollbell/tollbell/internal/egress"
 	"github.com/tollbell/tollbell/internal/format"
+	"github.com/tollbell/tollbell/internal/pace"
 	"github.com/tollbell/tollbell/internal/store"
 )
 
@@ -71,7 +72,7 @@ func signBody(version int, raw, invoices []byte) ([]byte, error) {
 
 // askApp puts a submission to its app's sign webhook, and returns the transaction to send.
 func (g *Gateway) askApp(ctx context.Context, app store.KinApp, s submission) (transaction, error) {
-	secret, err := g.webhooks.Sealer.Open(app.Secret)
+	secret, err := g.Reveal(app)
 	if err != nil {
 		return transaction{}, fmt.Errorf("app %d: %w", app.Index, err)
 	}
@@ -117,7 +118,7 @@ func (g *Gateway) post(ctx context.Context, url string, header http.Header, body
 		if err == nil {
 			return readResponse(response)
 		}
-		if try == callbackTries || !pause(ctx, callbackPause*time.Duration(try)) {
+		if try == callbackTries || !pace.Pause(ctx, callbackPause*time.Duration(try)) {
 			return 0, nil, noReply{err}
 		}
 	}
@@ -161,14 +162,4 @@ func (r signReply) rejection(list *agorapb.InvoiceList) (no rejection) {
 		}
 	}
 	return no
-}
-
-// pause waits, and reports false if the context ends first.
-func pause(ctx context.Context, length time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(length):
-		return true
-	}
 }

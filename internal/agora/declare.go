@@ -51,7 +51,7 @@ func (g *Gateway) Declare(ctx context.Context, tx *store.Tx, declared []Declared
 
 // clear deletes the apps that the file declares or did, so that it can move an
 // index or id between them, and puts in wanted those that it still does. Of the
-// others, it encrypts the secrets that were stored before there was a key.
+// others, it brings the secrets under the present encryption key.
 func (g *Gateway) clear(ctx context.Context, tx *store.Tx, wanted map[delivery.EndpointID]store.KinApp) error {
 	stored, err := tx.AllKinApps(ctx)
 	for i := 0; err == nil && i < len(stored); i++ {

@@ -8,6 +8,7 @@ import (
 	"github.com/tollbell/tollbell/chains/kin"
 	"github.com/tollbell/tollbell/internal/agora/agorapb"
 	"github.com/tollbell/tollbell/internal/fault"
+	"github.com/tollbell/tollbell/internal/pace"
 	"github.com/tollbell/tollbell/internal/store"
 )
 
@@ -156,7 +157,7 @@ func (g *Gateway) attempt(ctx context.Context, n network, stored store.KinTransa
 // await reads a transaction until the scan or Tend, on any replica, has moved it on.
 func (g *Gateway) await(ctx context.Context, stored store.KinTransaction, enough func(store.KinStatus) bool) (_ store.KinTransaction, err error) {
 	for deadline := time.Now().Add(patience); err == nil && !enough(stored.Status); {
-		if time.Now().After(deadline) || !pause(ctx, lookEvery) {
+		if time.Now().After(deadline) || !pace.Pause(ctx, lookEvery) {
 			return stored, errUndecided
 		}
 		stored, err = g.store.KinTransaction(ctx, stored.ID)

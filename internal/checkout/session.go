@@ -22,8 +22,8 @@ const (
 	Skew = time.Minute
 )
 
-// MaxTolerance is the most, in percent, by which a session may be paid short.
-var MaxTolerance = chains.MustAmount("10")
+// maxTolerance is the most, in percent, by which a session may be paid short.
+var maxTolerance = chains.MustAmount("10")
 
 // SessionID names a session. It cannot be guessed, and is the buyer's key to its page.
 type SessionID string
@@ -87,8 +87,8 @@ func (o Option) AddsUp() bool { return o.Own || o.Reference != "" || o.Memo != "
 
 // Minimum returns the least that pays a price, given a tolerance in percent.
 func Minimum(price, tolerance chains.Amount) (chains.Amount, error) {
-	if tolerance.Cmp(MaxTolerance) > 0 {
-		return chains.Amount{}, fault.Invalid.New("the underpayment tolerance is %s%%: it may be at most %s%%", tolerance, MaxTolerance)
+	if tolerance.Cmp(maxTolerance) > 0 {
+		return chains.Amount{}, fault.Invalid.New("the underpayment tolerance is %s%%: it may be at most %s%%", tolerance, maxTolerance)
 	}
 	allowance, _ := price.Mul(tolerance).Mul(chains.MustAmount("0.01")).Units(chains.MaxDecimals)
 	return price.Above(chains.NewAmount(allowance, chains.MaxDecimals)), nil

@@ -11,12 +11,14 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/tollbell/tollbell/indexer"
+	"github.com/tollbell/tollbell/internal/agora"
 	"github.com/tollbell/tollbell/internal/api"
 	"github.com/tollbell/tollbell/internal/catalog"
 	"github.com/tollbell/tollbell/internal/checkout"
 	"github.com/tollbell/tollbell/internal/config"
 	"github.com/tollbell/tollbell/internal/ledger"
 	"github.com/tollbell/tollbell/internal/store"
+	"github.com/tollbell/tollbell/internal/treasury"
 	"github.com/tollbell/tollbell/notifier"
 )
 
@@ -39,14 +41,10 @@ type Daemon struct {
 	log      *slog.Logger
 	metrics  *prometheus.Registry
 	notifier *notifier.Notifier
+	treasury *treasury.Treasury
+	agora    *agora.Gateway
 	api      *api.API
 	mux      *http.ServeMux
-	// followers join each chain's scan. jobs run beside the scanners, on every
-	// replica that has that role, until their context ends.
-	followers []ledger.Follower
-	jobs      []func(context.Context)
-	sendParts
-	agoraParts
 }
 
 // Open migrates the database and joins the parts. It listens on nothing and dials no node.
@@ -66,9 +64,8 @@ func Open(ctx context.Context, settings config.Config, log *slog.Logger, options
 	if d.notifier, err = notifier.New(db, log, d.metrics, delivery); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
-	d.jobs = append(d.jobs, d.retain)
-	d.wireSends()
-	d.wireAgora()
+	d.treasury = treasury.New(db, d.Ledger, log)
+	d.agora = agora.New(db, settings.Chains, d.notifier.Webhooks(), log)
 	return d, nil
 }
 
@@ -77,7 +74,7 @@ func (d *Daemon) Close() error { return d.Store.Close() }
 
 // Scanner returns a new scanner of a chain.
 func (d *Daemon) Scanner(chain *catalog.Chain) *indexer.Scanner {
-	return indexer.New(chain, d.Store, d.Ledger, d.log, d.followers...)
+	return indexer.New(chain, d.Store, d.Ledger, d.log, d.treasury, d.agora)
 }
 
 // Routes lists the API's routes, once Run is ready.
@@ -105,8 +102,8 @@ func (d *Daemon) Run(ctx context.Context) error {
 		for _, chain := range d.Config.Chains {
 			group.Go(func() error { return d.Scanner(chain).Run(ctx) })
 		}
-		for _, job := range d.jobs {
-			group.Go(func() error { job(ctx); return nil })
+		for _, chore := range d.chores() {
+			group.Go(func() error { chore.Repeat(ctx, d.log); return nil })
 		}
 	}
 	if d.Config.Roles.Has(config.RoleDeliver) {

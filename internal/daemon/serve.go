@@ -52,8 +52,9 @@ func (d *Daemon) route() {
 	}
 	d.api.AddPayments(d.Ledger, d.Config.PublicURL)
 	d.api.AddWebhooks(d.notifier.Webhooks())
-	d.routeSends()
-	d.routeAgora()
+	d.api.AddSends(d.treasury, d.Ledger.Chains())
+	d.api.AddKinApps(d.agora)
+	d.agora.Route(d.mux)
 	d.routeWeb()
 	d.mux.Handle("/api/", d.api)
 	d.mux.Handle("GET /openapi.json", d.api)

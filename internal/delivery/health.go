@@ -7,8 +7,8 @@ import (
 )
 
 const (
-	// FailingAfter is how many failures in a row make an endpoint failing.
-	FailingAfter = 5
+	// failingAfter is how many failures in a row make an endpoint failing.
+	failingAfter = 5
 	// MaxWait bounds a wait in a schedule.
 	MaxWait = 30 * 24 * time.Hour
 	// MaxAsked bounds one that a receiver asks for.
@@ -49,7 +49,7 @@ func (h Health) After(attempt Attempt, asked time.Duration) Health {
 	case http.StatusServiceUnavailable:
 		rest = min(asked, maxAskedRest)
 	}
-	if h.Failures++; h.Failures >= FailingAfter {
+	if h.Failures++; h.Failures >= failingAfter {
 		if !h.Failing() {
 			h.FailingSince = now
 		}

@@ -97,5 +97,5 @@ func TestItServesWhileItsNodeIsDownAndRefusesASecondProcess(t *testing.T) {
 	s.session("30")
 	alerts := s.Await("/api/alerts", "items.0.kind", "scan_failing")
 	matches(t, s.tool(1, "run"), "another Tollbell is running")
-	absent(t, daemon.output()+string(alerts.Body)+s.tool(0, "status"), "secret-node-key", daemontest.ShopKey, daemontest.Secret)
+	absent(t, daemon.log.String()+string(alerts.Body)+s.tool(0, "status"), "secret-node-key", daemontest.ShopKey, daemontest.Secret)
 }

@@ -9,7 +9,6 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
-	"sync"
 	"syscall"
 	"testing"
 
@@ -17,6 +16,7 @@ import (
 	"github.com/tollbell/tollbell/internal/daemon/daemontest"
 	"github.com/tollbell/tollbell/internal/sandbox/evmnode"
 	"github.com/tollbell/tollbell/internal/sandbox/local"
+	"github.com/tollbell/tollbell/internal/sandbox/sandboxtest"
 	"github.com/tollbell/tollbell/internal/testenv"
 )
 
@@ -43,47 +43,30 @@ type process struct {
 	command *exec.Cmd
 	ended   chan struct{}
 	url     string
-
-	mu  sync.Mutex
-	log bytes.Buffer
-}
-
-func (p *process) Write(data []byte) (int, error) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return p.log.Write(data)
-}
-
-func (p *process) output() string {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return p.log.String()
+	log     sandboxtest.Output
 }
 
 func launch(t *testing.T, config string) *process {
 	t.Helper()
 	p := &process{t: t, command: exec.Command(program, "run", "--config", config), ended: make(chan struct{})}
-	p.command.Stderr = p
+	p.command.Stderr = &p.log
 	if err := p.command.Start(); err != nil {
 		t.Fatal(err)
 	}
 	go func() { _ = p.command.Wait(); close(p.ended) }()
 	t.Cleanup(func() {
 		p.kill()
-		if regexp.MustCompile(`DATA RACE|panic: `).MatchString(p.output()) || t.Failed() {
-			t.Errorf("the daemon's log:\n%s", p.output())
+		if regexp.MustCompile(`DATA RACE|panic: `).MatchString(p.log.String()) || t.Failed() {
+			t.Errorf("the daemon's log:\n%s", p.log.String())
 		}
 	})
 	return p
 }
 
-// await returns the first group of the first log line that matches.
+// await returns the last group of the first log line that matches.
 func (p *process) await(pattern string) string {
 	p.t.Helper()
-	expression := regexp.MustCompile(pattern)
-	testenv.Eventually(p.t, "the log to say "+pattern, func() bool { return expression.MatchString(p.output()) })
-	found := expression.FindStringSubmatch(p.output())
-	return found[len(found)-1]
+	return p.log.Await(p.t, pattern)
 }
 
 func (p *process) ready() *process {

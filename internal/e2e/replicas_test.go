@@ -21,7 +21,7 @@ func (s shop) payAndAwait(session apitest.Reply) {
 }
 
 func leads(p *process) int {
-	return strings.Count(p.output(), "msg=scanning ") - strings.Count(p.output(), "has taken over")
+	return strings.Count(p.log.String(), "msg=scanning ") - strings.Count(p.log.String(), "has taken over")
 }
 
 func TestAReplicaTakesOverFromAFrozenOrKilledLeader(t *testing.T) {

@@ -36,7 +36,7 @@ func (l *Ledger) CreateKey(ctx context.Context, granter merchant.Key, id merchan
 
 // RevokeKey ends a key at once, and for good.
 func (l *Ledger) RevokeKey(ctx context.Context, owner merchant.ID, id merchant.KeyID) (merchant.Key, error) {
-	return locked(ctx, l, owner, func(tx *store.Tx) (merchant.Key, error) {
+	return store.Locked(ctx, l.store, owner, func(tx *store.Tx) (merchant.Key, error) {
 		key, err := tx.Key(ctx, owner, id)
 		switch {
 		case err != nil || !key.RevokedAt.IsZero():

@@ -4,13 +4,11 @@
 package ledger
 
 import (
-	"context"
 	"time"
 
 	"github.com/tollbell/tollbell/chains"
 	"github.com/tollbell/tollbell/internal/catalog"
 	"github.com/tollbell/tollbell/internal/events"
-	"github.com/tollbell/tollbell/internal/merchant"
 	"github.com/tollbell/tollbell/internal/store"
 )
 
@@ -35,17 +33,4 @@ func (l *Ledger) Place(network chains.Network) events.Place {
 	return place
 }
 
-// locked runs a change in a transaction that holds a merchant's lock.
-func locked[T any](ctx context.Context, l *Ledger, owner merchant.ID, change func(*store.Tx) (T, error)) (result T, err error) {
-	err = l.store.Update(ctx, func(tx *store.Tx) error {
-		if err := tx.LockMerchants(ctx, owner); err != nil {
-			return err
-		}
-		result, err = change(tx)
-		return err
-	})
-	return result, err
-}
-
-// now is the time as the store will keep it.
-func now() time.Time { return time.Now().UTC().Truncate(time.Microsecond) }
+func now() time.Time { return store.Now() }

@@ -12,7 +12,7 @@ import (
 // Attach credits an unmatched transfer to a session that is not paid yet, on
 // the merchant's word. The session completes only if that covers it.
 func (l *Ledger) Attach(ctx context.Context, owner merchant.ID, transfer checkout.TransferID, id checkout.SessionID) (checkout.Transfer, error) {
-	return locked(ctx, l, owner, func(tx *store.Tx) (checkout.Transfer, error) {
+	return store.Locked(ctx, l.store, owner, func(tx *store.Tx) (checkout.Transfer, error) {
 		t, err := tx.Transfer(ctx, owner, transfer)
 		if err != nil {
 			return t, err
@@ -40,7 +40,7 @@ func (l *Ledger) Attach(ctx context.Context, owner merchant.ID, transfer checkou
 
 // Accept completes a session with what was paid to it, short or late.
 func (l *Ledger) Accept(ctx context.Context, owner merchant.ID, id checkout.SessionID) (checkout.Session, error) {
-	return locked(ctx, l, owner, func(tx *store.Tx) (checkout.Session, error) {
+	return store.Locked(ctx, l.store, owner, func(tx *store.Tx) (checkout.Session, error) {
 		b := l.book(tx)
 		session, err := b.unpaid(ctx, owner, id)
 		if err != nil {

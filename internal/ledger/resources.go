@@ -47,7 +47,7 @@ func (l *Ledger) currency(resource checkout.Resource) (string, error) {
 
 // SwitchResource turns a resource on or off. Its open sessions go on.
 func (l *Ledger) SwitchResource(ctx context.Context, owner merchant.ID, name string, active bool) (checkout.Resource, error) {
-	return locked(ctx, l, owner, func(tx *store.Tx) (checkout.Resource, error) {
+	return store.Locked(ctx, l.store, owner, func(tx *store.Tx) (checkout.Resource, error) {
 		resource, err := tx.Resource(ctx, owner, name)
 		if err != nil {
 			return resource, err

@@ -38,7 +38,7 @@ func (l *Ledger) CreateSession(ctx context.Context, order Order) (checkout.Sessi
 	if err := order.Check(); err != nil {
 		return checkout.Session{}, err
 	}
-	return locked(ctx, l, order.Merchant, func(tx *store.Tx) (checkout.Session, error) {
+	return store.Locked(ctx, l.store, order.Merchant, func(tx *store.Tx) (checkout.Session, error) {
 		session, err := draftSession(ctx, tx, order)
 		if err != nil {
 			return session, err
@@ -94,7 +94,7 @@ func activeLink(ctx context.Context, tx *store.Tx, order Order) (checkout.Resour
 
 // CancelSession ends an open session. What is paid to it later is reported as late.
 func (l *Ledger) CancelSession(ctx context.Context, owner merchant.ID, id checkout.SessionID) (checkout.Session, error) {
-	return locked(ctx, l, owner, func(tx *store.Tx) (checkout.Session, error) {
+	return store.Locked(ctx, l.store, owner, func(tx *store.Tx) (checkout.Session, error) {
 		session, err := tx.Session(ctx, owner, id)
 		switch {
 		case err != nil || session.Status == checkout.Cancelled:

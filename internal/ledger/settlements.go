@@ -34,7 +34,7 @@ type Report struct {
 // is confirmed already. The same report twice is one settlement; one that was
 // rejected is looked at again.
 func (l *Ledger) ReportSettlement(ctx context.Context, report Report) (checkout.Settlement, error) {
-	return locked(ctx, l, report.Merchant, func(tx *store.Tx) (checkout.Settlement, error) {
+	return store.Locked(ctx, l.store, report.Merchant, func(tx *store.Tx) (checkout.Settlement, error) {
 		settlement, err := l.readReport(ctx, tx, report)
 		if err != nil {
 			return settlement, err
@@ -154,7 +154,7 @@ func (b *book) settle(s *checkout.Settlement, resource checkout.Resource, t *che
 // Recheck looks at a pending settlement again. If none of its transaction's
 // transfers is stored, and absence says why none will be, it is rejected.
 func (l *Ledger) Recheck(ctx context.Context, pending checkout.Settlement, absence string) error {
-	_, err := locked(ctx, l, pending.Merchant, func(tx *store.Tx) (checkout.Settlement, error) {
+	_, err := store.Locked(ctx, l.store, pending.Merchant, func(tx *store.Tx) (checkout.Settlement, error) {
 		s, err := tx.Settlement(ctx, pending.Merchant, pending.ID)
 		if err != nil || s.Status != checkout.SettlementPending {
 			return s, err

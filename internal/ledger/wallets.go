@@ -37,7 +37,7 @@ func ParseWallet(chain *catalog.Chain, address, xpub string) (wallet merchant.Wa
 // AddWallets gives a merchant wallets from ParseWallet: all, or none. One that
 // it has already is returned as it is, and another's is a fault.Conflict.
 func (l *Ledger) AddWallets(ctx context.Context, owner merchant.ID, wanted []merchant.Wallet) ([]merchant.Wallet, error) {
-	return locked(ctx, l, owner, func(tx *store.Tx) ([]merchant.Wallet, error) { return l.ClaimWallets(ctx, tx, owner, wanted) })
+	return store.Locked(ctx, l.store, owner, func(tx *store.Tx) ([]merchant.Wallet, error) { return l.ClaimWallets(ctx, tx, owner, wanted) })
 }
 
 type walletKey struct {
@@ -122,7 +122,7 @@ func nameSeller(ctx context.Context, tx *store.Tx, wallet merchant.Wallet) error
 // RemoveWallet offers a wallet to no more sessions. It stays watched, and the
 // merchant's, while an earlier session could still be paid.
 func (l *Ledger) RemoveWallet(ctx context.Context, owner merchant.ID, id merchant.WalletID) (merchant.Wallet, error) {
-	return locked(ctx, l, owner, func(tx *store.Tx) (merchant.Wallet, error) {
+	return store.Locked(ctx, l.store, owner, func(tx *store.Tx) (merchant.Wallet, error) {
 		wallet, err := tx.Wallet(ctx, owner, id)
 		switch {
 		case err != nil || !wallet.RetiredAt.IsZero():
@@ -143,7 +143,7 @@ func (l *Ledger) RemoveWallet(ctx context.Context, owner merchant.ID, id merchan
 // AdvanceXpub makes an xpub's next address at least the given one, as is needed
 // after restoring a backup. It returns the index that is next.
 func (l *Ledger) AdvanceXpub(ctx context.Context, owner merchant.ID, id merchant.WalletID, next int64) (int64, error) {
-	return locked(ctx, l, owner, func(tx *store.Tx) (int64, error) {
+	return store.Locked(ctx, l.store, owner, func(tx *store.Tx) (int64, error) {
 		wallet, err := tx.Wallet(ctx, owner, id)
 		if err != nil {
 			return 0, err

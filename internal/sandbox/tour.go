@@ -11,6 +11,7 @@ import (
 
 	"github.com/tollbell/tollbell/chains"
 	"github.com/tollbell/tollbell/internal/checkout"
+	"github.com/tollbell/tollbell/internal/pace"
 	"github.com/tollbell/tollbell/notifier/webhook"
 )
 
@@ -155,13 +156,11 @@ func receive(ctx context.Context, events <-chan webhook.Event, about string) (we
 }
 
 func poll(ctx context.Context, what string, done func() (bool, error)) error {
-	for ticks := time.Tick(20 * time.Millisecond); ; {
+	for {
 		if finished, err := done(); finished || err != nil {
 			return err
 		}
-		select {
-		case <-ticks:
-		case <-ctx.Done():
+		if !pace.Pause(ctx, 20*time.Millisecond) {
 			return fmt.Errorf("waiting for %s: %w", what, ctx.Err())
 		}
 	}

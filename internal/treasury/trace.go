@@ -61,8 +61,8 @@ func trace(ctx context.Context, view horizon, attempt chains.Attempt) (chains.Fa
 	case witness == nil:
 	case mined != nil && mined.Block.Number <= view.confirmed:
 		var seen chains.Transaction
-		if seen, err = witness.Transaction(ctx, mined.Hash); err == nil && !agree(*mined, seen) {
-			err = errors.New("it has the transaction with other contents, or in another block")
+		if seen, err = witness.Transaction(ctx, mined.Hash); err == nil {
+			err = checkout.WitnessTransaction(seen, *mined)
 		}
 	case fate.Dead != "":
 		if _, err = witness.Transaction(ctx, attempt.Hash); err == nil {
@@ -75,13 +75,6 @@ func trace(ctx context.Context, view horizon, attempt chains.Attempt) (chains.Fa
 		return fate, fmt.Errorf("the witness does not bear the nodes out: %w", err)
 	}
 	return fate, nil
-}
-
-func agree(a, b chains.Transaction) bool {
-	sameBlock := a.Block.Number == b.Block.Number && (a.Block.Hash == b.Block.Hash || a.Block.Hash == "" || b.Block.Hash == "")
-	return sameBlock && (a.Failure == "") == (b.Failure == "") && slices.EqualFunc(a.Transfers, b.Transfers, func(x, y chains.Transfer) bool {
-		return checkout.IdentityOf(x) == checkout.IdentityOf(y) && x.From == y.From && x.Amount.Equal(y.Amount)
-	})
 }
 
 // lockAgainstReorg keeps the scanner from rewinding while a fate that rests on

@@ -35,19 +35,12 @@ type book struct {
 }
 
 func (t *Treasury) book(tx *store.Tx) *book {
-	return &book{t, tx, time.Now().UTC().Truncate(time.Microsecond)}
+	return &book{t, tx, store.Now()}
 }
 
 // locked runs a change in a transaction that holds a merchant's lock.
-func locked[T any](ctx context.Context, t *Treasury, owner merchant.ID, change func(*book) (T, error)) (result T, err error) {
-	err = t.store.Update(ctx, func(tx *store.Tx) error {
-		if err := tx.LockMerchants(ctx, owner); err != nil {
-			return err
-		}
-		result, err = change(t.book(tx))
-		return err
-	})
-	return result, err
+func locked[T any](ctx context.Context, t *Treasury, owner merchant.ID, change func(*book) (T, error)) (T, error) {
+	return store.Locked(ctx, t.store, owner, func(tx *store.Tx) (T, error) { return change(t.book(tx)) })
 }
 
 // amend changes a send as it stands under the lock, and returns it.

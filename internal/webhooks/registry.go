@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"time"
 
 	"github.com/tollbell/tollbell/internal/delivery"
 	"github.com/tollbell/tollbell/internal/egress"
@@ -36,14 +35,11 @@ func New(db *store.Store, guard *egress.Guard, sealer *seal.Sealer) *Registry {
 
 // Create adds an endpoint under a new id, such as NewID's. Reveal gives its secret.
 func (r *Registry) Create(ctx context.Context, owner merchant.ID, id delivery.EndpointID, spec Spec) (delivery.Endpoint, error) {
-	endpoint := delivery.Endpoint{ID: id, Merchant: owner, CreatedAt: time.Now().UTC().Truncate(time.Microsecond)}
+	endpoint := delivery.Endpoint{ID: id, Merchant: owner, CreatedAt: store.Now()}
 	if err := r.checkURL(ctx, spec.URL); err != nil {
 		return endpoint, err
 	}
-	err := r.store.Update(ctx, func(tx *store.Tx) error {
-		if err := tx.LockMerchants(ctx, owner); err != nil {
-			return err
-		}
+	err := r.store.UpdateFor(ctx, owner, func(tx *store.Tx) error {
 		seller, err := tx.Merchant(ctx, owner)
 		if err != nil {
 			return err

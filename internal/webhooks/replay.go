@@ -42,10 +42,7 @@ func (r *Registry) Test(ctx context.Context, owner merchant.ID, id delivery.Endp
 // Replay sends a delivery again, whatever its status, with the same event id
 // and a fresh schedule. If its endpoint is switched off, it waits in the queue.
 func (r *Registry) Replay(ctx context.Context, owner merchant.ID, id delivery.ID) (queued delivery.Delivery, err error) {
-	err = r.store.Update(ctx, func(tx *store.Tx) (err error) {
-		if err := tx.LockMerchants(ctx, owner); err != nil {
-			return err
-		}
+	err = r.store.UpdateFor(ctx, owner, func(tx *store.Tx) (err error) {
 		if queued, err = tx.Delivery(ctx, owner, id); err != nil {
 			return err
 		}
@@ -68,10 +65,7 @@ func (r *Registry) ReplayFailed(ctx context.Context, owner merchant.ID, endpoint
 	}
 	for after := delivery.ID(""); ; {
 		var batch []delivery.Delivery
-		if err := r.store.Update(ctx, func(tx *store.Tx) (err error) {
-			if err := tx.LockMerchants(ctx, owner); err != nil {
-				return err
-			}
+		if err := r.store.UpdateFor(ctx, owner, func(tx *store.Tx) (err error) {
 			if batch, err = tx.Replayable(ctx, owner, endpoint, since, after); err != nil || len(batch) == 0 {
 				return err
 			}

@@ -68,7 +68,7 @@ func (r *Registry) rotate(endpoint *delivery.Endpoint, wire *format.Format, rota
 	if repeated && rotation.KeepOld == nil {
 		return nil
 	}
-	now := time.Now().UTC().Truncate(time.Microsecond)
+	now := store.Now()
 	// A secret whose turn has not come is one that the receiver may never have had.
 	if wire.Overlaps && !repeated || !now.Before(endpoint.OldSecretUntil) {
 		endpoint.OldSecret = endpoint.Secret

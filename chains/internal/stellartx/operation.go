@@ -88,12 +88,12 @@ func (o *Operation) movement(nativeDecimals uint8) (movement Movement, err error
 	if movement.Asset = chains.Native; o.AssetType != "native" && o.Type != "create_account" {
 		movement.Asset, decimals = chains.AssetID(o.AssetCode+":"+o.AssetIssuer), Decimals
 	}
-	movement.Units, err = ParseUnits(cmp.Or(o.Amount, o.StartingBalance), decimals)
+	movement.Units, err = parseUnits(cmp.Or(o.Amount, o.StartingBalance), decimals)
 	return movement, err
 }
 
-// ParseUnits reads one of Horizon's decimal amounts into base units.
-func ParseUnits(text string, decimals uint8) (*big.Int, error) {
+// parseUnits reads one of Horizon's decimal amounts into base units.
+func parseUnits(text string, decimals uint8) (*big.Int, error) {
 	amount, err := chains.ParseAmount(text)
 	if err != nil {
 		return nil, err
