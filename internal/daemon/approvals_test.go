@@ -178,3 +178,15 @@ func TestATransactionThatCannotBeDecodedNeedsApprovalUnderAnyLimit(t *testing.T)
 	s.API.Want(200, "DELETE", usdcLimit, "")
 	s.submit(unlisted()).Expect(t, "requestId", "null")
 }
+
+func TestAHashGivenLongBeforeItsTransactionCountsWhenThatLands(t *testing.T) {
+	t.Parallel()
+	s := startEVMSender(t, daemontest.Setup{Merchant: limitOf100})
+	signed := s.sign("60")
+	early := s.send("txHash", string(surely(s.outside.ParseSigned(t.Context(), signed))(t).Hash))
+	s.rewrite(early, func(stored *sends.Send) { stored.CountedAt = time.Now().Add(-25 * time.Hour) })
+	s.broadcast(signed)
+	s.mine(1)
+	s.hear("send.completed", early)
+	s.submit(s.sign("60")).Expect(t, "approvalStatus", "pending")
+}

@@ -41,6 +41,9 @@ func (s *Send) Adopt(draft Send, now time.Time) error {
 	case !draft.MakesOnly(s.Expected[0]):
 		return fault.Invalid.New("the transaction must make the payout's transfer of %s %s to %s, and do nothing else", s.Expected[0].Amount, s.Expected[0].Currency, s.Expected[0].To)
 	}
+	if draft.Expected[0].From == "" { // a hash that states no sender must not free the payout from its own
+		draft.Expected = s.Expected
+	}
 	draft.Pursuit.Weighed, draft.Pursuit.Told = s.Pursuit.Weighed, s.Pursuit.Told
 	s.Hash, s.Expected, s.Pursuit = draft.Hash, draft.Expected, draft.Pursuit
 	s.Stir(now)

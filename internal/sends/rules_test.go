@@ -165,6 +165,17 @@ func TestAnApprovalDoesNotPassToOtherBytesUnderTheSameHash(t *testing.T) {
 	}
 }
 
+func TestAPayoutsApprovalDoesNotPassToAnotherWalletByWayOfAHash(t *testing.T) {
+	s, vague := intent("wallet bob 7 usdc"), hash("wallet bob 7 usdc")
+	s.Request, s.Approval, vague.Expected[0].From = "req", approvals.Approved, ""
+	if err := s.Adopt(vague, noon); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := s.Repeat(signed("vault bob 7 usdc"), noon); err == nil || s.Broadcastable() {
+		t.Errorf("bytes that spend from the vault give %v, and broadcastable is %v", err, s.Broadcastable())
+	}
+}
+
 func TestATransferGoesToTheOldestAuthorizedIntentMadeBeforeIt(t *testing.T) {
 	const seven = "wallet bob 7 usdc"
 	transfer := checkout.Transfer{Transfer: moves(seven)[0], Sender: "shop"}

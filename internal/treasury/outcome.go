@@ -34,13 +34,16 @@ func (b *book) complete(ctx context.Context, s *sends.Send, landing sends.Landin
 	return b.close(ctx, s)
 }
 
-// checkApproved raises an alert if money went out without the approval that it needed.
+// checkApproved raises an alert if money went out without the approval that it
+// needed. What no limit let through counts from now, or a hash could be given a
+// window ahead of its transaction, and never count.
 func (b *book) checkApproved(ctx context.Context, s *sends.Send) (err error) {
 	var why string
 	switch {
 	case !s.Authorized():
 		why, s.CountedAt = fmt.Sprintf("request %s is %s", s.Request, s.Approval), b.now
 	case !s.Pursuit.Weighed:
+		s.CountedAt = b.now
 		why, err = b.objection(ctx, s)
 	}
 	if err != nil || why == "" {
