@@ -16,23 +16,36 @@ import (
 
 const (
 	maxRequest = 256 << 10
-	// clientRate is requests a second from one address, and totalRate from all.
-	// Each may burst to burstSeconds' worth.
-	clientRate, totalRate = 50, 500
-	burstSeconds          = 4
+	// One address may make requestRate requests a second, and send byteRate bytes
+	// of messages: a submission is stored before any node has judged it.
+	requestRate, requestBurst = 50, 200
+	byteRate, byteBurst       = 10 << 10, 1 << 20
+	// crowd is how many addresses' worth all of them together may have.
+	crowd = 10
 )
+
+// ration limits each client, and all together.
+type ration struct{ each, all *throttle.Limiter }
+
+func newRation(perSecond float64, burst int) ration {
+	return ration{throttle.New(perSecond, burst), throttle.New(crowd*perSecond, crowd*burst)}
+}
+
+func (r ration) allow(client string, amount int) bool {
+	return r.each.AllowN(client, amount) && r.all.AllowN("", amount)
+}
 
 // server is the procedures that anonymous clients call.
 type server struct {
 	*Gateway
-	clients, total *throttle.Limiter
-	errors         *connect.ErrorWriter
+	requests, bytes ration
+	errors          *connect.ErrorWriter
 }
 
 // Route adds Agora's procedures to a mux. Each speaks gRPC and JSON, and is not
 // found while there is no app.
 func (g *Gateway) Route(mux *http.ServeMux) {
-	s := &server{g, throttle.New(clientRate, burstSeconds*clientRate), throttle.New(totalRate, burstSeconds*totalRate), connect.NewErrorWriter()}
+	s := &server{g, newRation(requestRate, requestBurst), newRation(byteRate, byteBurst), connect.NewErrorWriter()}
 	serve(s, mux, agorapb.SubmitTransaction, s.submitTransaction)
 	serve(s, mux, agorapb.GetTransaction, s.getTransaction)
 	serve(s, mux, agorapb.GetAccountInfo, s.getAccountInfo)
@@ -41,6 +54,9 @@ func (g *Gateway) Route(mux *http.ServeMux) {
 
 func serve[In, Out any](s *server, mux *http.ServeMux, procedure string, handle func(context.Context, http.Header, *In) (*Out, error)) {
 	handler := connect.NewUnaryHandler(procedure, func(ctx context.Context, request *connect.Request[In]) (*connect.Response[Out], error) {
+		if !s.bytes.allow(throttle.ClientAt(request.Peer().Addr), proto.Size(request.Any().(proto.Message))) {
+			return nil, s.status(ctx, fault.TooMany.New("too many bytes: wait half a minute"))
+		}
 		out, err := handle(ctx, request.Header(), request.Msg)
 		if err != nil {
 			return nil, s.status(ctx, err)
@@ -53,7 +69,7 @@ func serve[In, Out any](s *server, mux *http.ServeMux, procedure string, handle 
 func (s *server) admit(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		open, err := false, fault.TooMany.New("too many requests: wait a second")
-		if s.clients.Allow(throttle.Client(r)) && s.total.Allow("") {
+		if s.requests.allow(throttle.Client(r), 1) {
 			open, err = s.store.HasKinApps(r.Context())
 		}
 		switch {

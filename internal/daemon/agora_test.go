@@ -6,6 +6,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -327,5 +328,33 @@ func TestABadSubmissionIsRefusedBeforeTheAppHearsOfIt(t *testing.T) {
 			}
 		}
 		return false
+	})
+}
+
+func TestAnEnvelopeThatHorizonCannotDecodeFailsAndIsNotHeldAgainstTheNode(t *testing.T) {
+	k, node := startKin3(t, "")
+	newer := editEnvelope(t, kinSpend(t, node, kinInvoices(""), k.Wallets[0], "1"), func(e *xdr.TransactionV0Envelope) {
+		e.Tx.Operations[0].Body = xdr.OperationBody{Type: xdr.OperationTypeEndSponsoringFutureReserves}
+	})
+	reply := k.submit(http.StatusOK, kinRequest(newer, nil)).Expect(t, "result", "FAILED")
+	var result xdr.TransactionResult
+	if err := xdr.SafeUnmarshalBase64(reply.Field("resultXdr"), &result); err != nil || result.Result.Code != xdr.TransactionResultCodeTxMalformed {
+		t.Errorf("the result is %s: %v", result.Result.Code, err)
+	}
+	if health := k.Daemon.Config.Chains[0].Nodes()[0]; health.Errors != 0 {
+		t.Errorf("the node is blamed: %+v", health)
+	}
+	k.wantEvents(0)
+}
+
+func TestOneClientCannotFillTheDatabaseWithInvoices(t *testing.T) {
+	k, node := startKin3(t, "")
+	list := kinInvoices("")
+	list.Invoices[0].Items = slices.Repeat([]*agorapb.Invoice_LineItem{{Title: strings.Repeat("a", 128)}}, 1024)
+	spoiled := editEnvelope(t, kinSpend(t, node, list, k.Wallets[0], "1"), func(e *xdr.TransactionV0Envelope) { e.Signatures[0].Signature[0]++ })
+	request := kinRequest(spoiled, list)
+	k.submit(http.StatusOK, request).Expect(t, "result", "FAILED")
+	testenv.Eventually(t, "the limit on bytes", func() bool {
+		return strings.Contains(k.API.Do(http.MethodPost, agorapb.SubmitTransaction, request).Field("message"), "too many bytes")
 	})
 }

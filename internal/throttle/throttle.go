@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 	"golang.org/x/time/rate"
@@ -31,7 +32,10 @@ func New(perSecond float64, burst int) *Limiter {
 }
 
 // Allow takes one of the caller's tokens, and reports whether there was one.
-func (l *Limiter) Allow(caller string) bool {
+func (l *Limiter) Allow(caller string) bool { return l.AllowN(caller, 1) }
+
+// AllowN takes so many tokens, or none.
+func (l *Limiter) AllowN(caller string, tokens int) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	bucket, ok := l.buckets.Get(caller)
@@ -39,14 +43,17 @@ func (l *Limiter) Allow(caller string) bool {
 		bucket = rate.NewLimiter(l.perSecond, l.burst)
 		l.buckets.Add(caller, bucket)
 	}
-	return bucket.Allow()
+	return bucket.AllowN(time.Now(), tokens)
 }
 
 // Client names a request's sender: its address, or for IPv6 its /64.
-func Client(r *http.Request) string {
-	peer, err := netip.ParseAddrPort(r.RemoteAddr)
+func Client(r *http.Request) string { return ClientAt(r.RemoteAddr) }
+
+// ClientAt is Client, given only the request's RemoteAddr.
+func ClientAt(remote string) string {
+	peer, err := netip.ParseAddrPort(remote)
 	if err != nil {
-		return r.RemoteAddr
+		return remote
 	}
 	address := peer.Addr().Unmap()
 	if address.Is6() {

@@ -96,14 +96,16 @@ func getPage[T any](ctx context.Context, h *horizon, path string, query url.Valu
 	return page.Embedded.Records, nil
 }
 
-// isAbsent recognises Horizon's own 404. That of a proxy in front of it says nothing.
-func isAbsent(err error) bool {
+// isProblem recognises one of Horizon's own errors. The same status from a proxy in front of it says nothing.
+func isProblem(err error, code int, name string) bool {
 	status, ok := errors.AsType[*pool.StatusError](err)
 	var problem struct {
 		Type string `json:"type"`
 	}
-	return ok && status.Status == http.StatusNotFound && json.Unmarshal(status.Body, &problem) == nil && strings.HasSuffix(problem.Type, "not_found")
+	return ok && status.Status == code && json.Unmarshal(status.Body, &problem) == nil && strings.HasSuffix(problem.Type, name)
 }
+
+func isAbsent(err error) bool { return isProblem(err, http.StatusNotFound, "not_found") }
 
 func (h *horizon) api() string { return "Horizon" }
 
@@ -220,6 +222,10 @@ func (h *horizon) sentBy(ctx context.Context, account Account) ([]entry, error) 
 	return entries, err
 }
 
+// malformedResult is the XDR of tx_malformed with no fee. Horizon gives no result
+// for an envelope that it cannot decode, such as one with a newer operation.
+const malformedResult = "AAAAAAAAAAD////wAAAAAA=="
+
 // submitted has the fields of every answer to a submission.
 type submitted struct {
 	Ledger uint64 `json:"ledger"`
@@ -256,6 +262,8 @@ func (h *horizon) post(ctx context.Context, path string, raw []byte) (Outcome, e
 		return queued(reply.Status, cmp.Or(reply.ErrorResult, reply.OldErrorResult))
 	case reply.Extras.Result != "":
 		return outcomeOf(0, reply.Extras.Result)
+	case isProblem(err, http.StatusBadRequest, "transaction_malformed"): // the sender's fault, which must not rest the node
+		return outcomeOf(0, malformedResult)
 	case err == nil && reply.Result != "":
 		return outcomeOf(reply.Ledger, reply.Result)
 	}

@@ -66,7 +66,8 @@ func (l *ledgers) parse(encoded string) (*transaction, error) {
 	if err := xdr.SafeUnmarshal(raw, &tx.envelope); err != nil {
 		return nil, err
 	}
-	if l.legacy && tx.envelope.V0 == nil {
+	isNewer := func(operation xdr.Operation) bool { return operation.Body.Type > xdr.OperationTypeBumpSequence }
+	if l.legacy && (tx.envelope.V0 == nil || slices.ContainsFunc(tx.envelope.Operations(), isNewer)) {
 		return nil, errors.New("not a legacy envelope")
 	}
 	tx.source, tx.payer = addressOf(tx.envelope.SourceAccount()), addressOf(tx.envelope.FeeAccount())
