@@ -65,7 +65,7 @@ func (w webhookWait) MarshalText() ([]byte, error) { return []byte(time.Duration
 func (w *webhookWait) UnmarshalText(text []byte) error {
 	wait, err := config.ParseDuration(string(text))
 	if err != nil {
-		return fmt.Errorf("%.40q is no length of time: write one such as \"500ms\", \"5m\" or \"2h\"", text)
+		return fmt.Errorf("%.40q is no length of time: write each wait with a unit and no sign, such as \"500ms\", \"5m\" or \"1d\"", text)
 	}
 	*w = webhookWait(wait)
 	return nil
