@@ -79,8 +79,11 @@ func TestVendorBodiesHaveTheirDocumentedFields(t *testing.T) {
 			"id", "evt_1", "data.linkId", "null", "data.link_id", "null", "data.sessionId", "cs_2x", "data.session_id", "cs_2x", "data.amount", "12.50", "data.currency", "USDC",
 			"data.txHash", tx, "data.tx_hash", tx, "data.payer", buyer, "data.payer_type", "human", "data.network", "eip155:8453", "data.metadata", `{"orderId":"1042"}`, "data.rail", "crypto",
 		},
-		"agentaos send.completed": {"data.txHash", tx, "data.to", buyer, "data.amount", "7.00", "data.token", "USDC", "data.chainId", "8453", "data.chain_id", "8453"},
-		"agentaos send.failed":    {"data.txHash", "null", "data.tx_hash", "null", "data.failedTxHash", tx},
+		"standard payment.succeeded":    {"data.paymentAttemptId", "pa_7k", "data.amountCents", "1250", "data.payerWallet", buyer, "data.purchaserAddress", buyer, "data.sessionId", "cs_2x"},
+		"standard settlement.confirmed": {"data.paymentAttemptId", "pa_3n", "data.amountCents", "1", "data.facilitatorResponse.txHash", tx, "data.settlementId", "stl_9q"},
+		"standard payout.created":       {"data.amountCents", "700", "data.payoutId", "po_5r"},
+		"agentaos send.completed":       {"data.txHash", tx, "data.to", buyer, "data.amount", "7.00", "data.token", "USDC", "data.chainId", "8453", "data.chain_id", "8453"},
+		"agentaos send.failed":          {"data.txHash", "null", "data.tx_hash", "null", "data.failedTxHash", tx},
 		"x402layer payment.succeeded": {
 			"event", "payment.succeeded", "type", "payment.succeeded", "timestamp", "2027-01-15T08:00:00Z", "data.source", "product", "data.source_id", "cs_2x", "data.source_slug", "cs_2x",
 			"data.amount", "12.50", "data.tx_hash", tx, "data.payer_wallet", buyer, "data.network", "base", "data.status", "settled", "data.client_reference_id", "null", "data.sessionId", "cs_2x",

@@ -81,7 +81,7 @@ func samples() []sample {
 		})},
 		{events.SessionExpired, "The confirmed scan has passed a session's deadline.", unpaid("expired", nil)},
 		{events.PaymentDetected, "A payment is in a block, but not confirmed. Do not ship yet.", unpaid("open", func(t *events.Transfer) { t.Confirmation = "" })},
-		{events.PaymentSucceeded, "A session completes, or a resource is paid for. xSynesis calls it `payment.completed`.", samplePayment()},
+		{events.PaymentSucceeded, "A session completes, or a resource is paid for. xSynesis calls it `payment.completed`.", events.Succeeded(samplePayment())},
 		{events.PaymentLate, "A session was paid after it expired or was cancelled.", unpaid("expired", func(*events.Transfer) {})},
 		{events.PaymentReversed, "A reorg deeper than the confirmation rule undid a payment.", unpaid("open", func(*events.Transfer) {})},
 		{events.TransferReceived, "Any transfer into a wallet is confirmed.", sampleTransfer()},

@@ -75,16 +75,10 @@ type xSynesisSettlement struct {
 	SettlementID     string `json:"settlement_id"`
 	PaymentAttemptID string `json:"payment_attempt_id"`
 	cents
-	Status              string              `json:"status"`
-	TxHash              chains.TxHash       `json:"tx_hash"`
-	CamelTxHash         chains.TxHash       `json:"txHash"`
-	FacilitatorResponse facilitatorResponse `json:"facilitator_response"`
-}
-
-type facilitatorResponse struct {
-	Success bool           `json:"success"`
-	Payer   chains.Address `json:"payer"`
-	TxHash  chains.TxHash  `json:"txHash"`
+	Status              string                     `json:"status"`
+	TxHash              chains.TxHash              `json:"tx_hash"`
+	CamelTxHash         chains.TxHash              `json:"txHash"`
+	FacilitatorResponse events.FacilitatorResponse `json:"facilitator_response"`
 }
 
 type xSynesisPayout struct {
@@ -117,8 +111,7 @@ func xSynesisBody(message Message) (body []byte, err error) {
 	case events.SettlementConfirmed:
 		envelope.Payload, err = convert(event.Data, func(s events.Settlement) xSynesisSettlement {
 			envelope.ResourceID = s.SettlementID
-			response := facilitatorResponse{true, s.Payer, s.TxHash}
-			return xSynesisSettlement{s.SettlementID, s.PaymentID, centsOf(s.Amount, s.Currency, s.Place), "confirmed", s.TxHash, s.TxHash, response}
+			return xSynesisSettlement{s.SettlementID, s.PaymentID, centsOf(s.Amount, s.Currency, s.Place), "confirmed", s.TxHash, s.TxHash, s.Response()}
 		})
 	case events.PayoutCreated, events.PayoutCompleted, events.PayoutFailed:
 		envelope.Payload, err = convert(event.Data, func(p events.Payout) xSynesisPayout {

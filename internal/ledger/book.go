@@ -74,7 +74,7 @@ func (b *book) announce(session *checkout.Session, cause *checkout.Transfer) {
 		return
 	}
 	b.tx.Emit(session.Merchant, events.SessionCompleted, string(session.ID), payment)
-	b.tx.Emit(session.Merchant, events.PaymentSucceeded, string(session.ID), payment)
+	b.tx.Emit(session.Merchant, events.PaymentSucceeded, string(session.ID), events.Succeeded(payment))
 }
 
 // mention tells of one transfer that concerns a session, but is not among its credits.

@@ -60,5 +60,5 @@ func (l *Ledger) SwitchResource(ctx context.Context, owner merchant.ID, name str
 // sell credits a confirmed transfer to a resource.
 func (b *book) sell(resource checkout.Resource, t *checkout.Transfer, rule checkout.Rule) {
 	t.Status, t.Resource, t.Rule, t.Session, t.Reason, t.Likely = checkout.Credited, resource.ID, rule, "", "", nil
-	b.tx.Emit(t.Merchant, events.PaymentSucceeded, string(t.ID), b.purchase(resource, t))
+	b.tx.Emit(t.Merchant, events.PaymentSucceeded, string(t.ID), events.Succeeded(b.purchase(resource, t)))
 }
