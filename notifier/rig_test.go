@@ -114,12 +114,14 @@ func (r *rig) hook(to *receiver, members string) string {
 // emit records a transfer.received about each object, in one transaction.
 func (r *rig) emit(objects ...string) {
 	r.T.Helper()
-	storetest.Update(r.T, r.store, func(tx *store.Tx) error {
-		for _, object := range objects {
-			tx.Emit(r.shop, events.TransferReceived, object, events.Transfer{TransferID: object})
-		}
-		return nil
-	})
+	for batch := range slices.Chunk(objects, 1000) { // as a scan commits them
+		storetest.Update(r.T, r.store, func(tx *store.Tx) error {
+			for _, object := range batch {
+				tx.Emit(r.shop, events.TransferReceived, object, events.Transfer{TransferID: object})
+			}
+			return nil
+		})
+	}
 }
 
 func objects(count int) []string {

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -28,6 +29,7 @@ type problem struct {
 }
 
 func (d *document) indexLines(text []byte) {
+	d.newlines = make([]int, 0, bytes.Count(text, []byte("\n")))
 	for offset, b := range text {
 		if b == '\n' {
 			d.newlines = append(d.newlines, offset)

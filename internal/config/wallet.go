@@ -3,6 +3,7 @@ package config
 import (
 	"errors"
 	"regexp"
+	"slices"
 
 	"github.com/tollbell/tollbell/chains"
 	"github.com/tollbell/tollbell/internal/catalog"
@@ -25,6 +26,7 @@ type walletReader struct {
 func (r walletReader) read(merchant *value) (wallets []Wallet) {
 	tables := merchant.field("wallets").tables(walletSection)
 	seen := make(map[Wallet]bool, len(tables))
+	wallets = slices.Grow(wallets, len(tables))
 	for _, table := range tables {
 		wallet, first := r.readOne(table)
 		if first == "" || seen[wallet] {

@@ -51,3 +51,9 @@ func (tx *Tx) Clear(ctx context.Context, kind AlertKind, subject string) error {
 func (r Reader) Alerts(ctx context.Context, viewer merchant.ID) ([]Alert, error) {
 	return alerts.all(ctx, r, "WHERE ? = '' OR merchant_id IN ('', ?) ORDER BY since DESC LIMIT ?", viewer, viewer, MaxLimit)
 }
+
+// ClearOld ends the alerts of a kind that were raised before a time.
+func (tx *Tx) ClearOld(ctx context.Context, kind AlertKind, before time.Time) error {
+	_, err := tx.exec(ctx, "DELETE FROM alerts WHERE kind = ? AND since < ?", kind, micros(before))
+	return err
+}

@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"time"
 
 	"github.com/tollbell/tollbell/internal/approvals"
 	"github.com/tollbell/tollbell/internal/merchant"
@@ -43,11 +42,5 @@ func (tx *Tx) DeleteApprovalLimit(ctx context.Context, owner merchant.ID, curren
 // DeleteManagedLimits removes the limits that came from the configuration file.
 func (tx *Tx) DeleteManagedLimits(ctx context.Context) error {
 	_, err := tx.exec(ctx, "DELETE FROM approval_limits WHERE managed")
-	return err
-}
-
-// ClearOld ends the alerts of a kind that were raised before a time.
-func (tx *Tx) ClearOld(ctx context.Context, kind AlertKind, before time.Time) error {
-	_, err := tx.exec(ctx, "DELETE FROM alerts WHERE kind = ? AND since < ?", kind, micros(before))
 	return err
 }
