@@ -3,6 +3,7 @@ package daemon
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -101,6 +102,8 @@ func (s server) serve(ctx context.Context) error {
 	defer cancel()
 	_ = s.http.Shutdown(drain)
 	_ = s.http.Close() // whoever is left has had their time
-	<-ended
+	if err := <-ended; !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
 	return nil
 }
