@@ -119,7 +119,7 @@ func (f *catchUpFigures) run(ctx context.Context, b *bench, chain node, s setup)
 		return err
 	}
 	err := b.with(ctx, s, func(d *daemon) error {
-		took, unfinished := d.awaitBlock(ctx, catchUpBlocks)
+		took, unfinished := d.awaitPayment(ctx, catchUpBlocks)
 		after, noCount := ask[float64](ctx, chain, "synth_calls", "")
 		memory, noMemory := d.peakMemory()
 		f.seconds.add(took.Seconds())

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -92,16 +93,20 @@ func (b *bench) start(ctx context.Context, s setup) (*daemon, error) {
 	return d, nil
 }
 
+func (d *daemon) readLog() ([]byte, error) {
+	select {
+	case <-d.ended:
+		return nil, errors.New("the daemon has ended")
+	default:
+		return os.ReadFile(d.log)
+	}
+}
+
 var announcedURL = regexp.MustCompile(`url=(http://127\.0\.0\.1:\d+) `)
 
 // findURL goes by the daemon's own log, so that no request reaches a port that it does not hold.
 func (d *daemon) findURL() (found bool, err error) {
-	select {
-	case <-d.ended:
-		return false, errors.New("it has ended")
-	default:
-	}
-	log, err := os.ReadFile(d.log)
+	log, err := d.readLog()
 	if match := announcedURL.FindSubmatch(log); match != nil {
 		d.url = string(match[1])
 	}
@@ -140,6 +145,16 @@ func (d *daemon) awaitProgress(ctx context.Context, enough func(progress) bool) 
 
 func (d *daemon) awaitBlock(ctx context.Context, block uint64) (time.Duration, error) {
 	return d.awaitProgress(ctx, func(at progress) bool { return at.Scanned >= block })
+}
+
+// awaitPayment is awaitBlock for a block that brings a payment. It reads the log:
+// asking the API so often would take a tenth of a core from a short run.
+func (d *daemon) awaitPayment(ctx context.Context, block uint64) (time.Duration, error) {
+	err := await(ctx, "the scan", glance/2, func() (bool, error) {
+		log, err := d.readLog()
+		return bytes.Contains(log, fmt.Appendf(nil, " block=%d lag=0 ", block)), err
+	})
+	return time.Since(d.began), err
 }
 
 func (d *daemon) addWallets(ctx context.Context, chain string, addresses []string) error {

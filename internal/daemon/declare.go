@@ -139,7 +139,9 @@ type walletBook struct {
 
 // declareWallets retires the wallets that have left the file, and then adds the new ones.
 func (d *Daemon) declareWallets(ctx context.Context, tx *store.Tx, merchants declared) error {
-	debug.FreeOSMemory() // or the parsed file, garbage by now, would be resident beside what follows
+	if slices.ContainsFunc(d.Config.Merchants, func(m config.Merchant) bool { return len(m.Wallets) > walletChunk }) {
+		debug.FreeOSMemory() // or the parsed file, garbage by now, would be resident beside what follows
+	}
 	holdings, err := tx.ManagedAddresses(ctx)
 	if err != nil {
 		return err
