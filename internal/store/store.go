@@ -97,7 +97,7 @@ func (s *Store) openSQLite(ctx context.Context, database string) (err error) {
 		return fmt.Errorf("making the database: %w", err)
 	}
 	_, _ = sqlite.Fdatasync(true) // as durable as fsync, which stays where there is no such call
-	pragmas := url.Values{"_pragma": {"busy_timeout(10000)", "synchronous(FULL)", "cache_size(-1000)", "temp_store(MEMORY)"}}
+	pragmas := url.Values{"_pragma": {"busy_timeout(10000)", "synchronous(FULL)", "cache_size(-1000)", "wal_autocheckpoint(4000)", "temp_store(MEMORY)"}}
 	if s.db, err = sql.Open("sqlite", (&url.URL{Scheme: "file", Path: s.path, RawQuery: pragmas.Encode()}).String()); err != nil {
 		return err
 	}
