@@ -24,7 +24,7 @@ type book struct {
 }
 
 func (l *Ledger) book(tx *store.Tx) *book {
-	return &book{l, tx, now(), map[checkout.SessionID]*checkout.Session{}, map[checkout.SessionID][]checkout.Transfer{}, map[checkout.SessionID]bool{}}
+	return &book{l, tx, store.Now(), map[checkout.SessionID]*checkout.Session{}, map[checkout.SessionID][]checkout.Transfer{}, map[checkout.SessionID]bool{}}
 }
 
 // open reads sessions, and what was credited to them. Their merchants are locked.

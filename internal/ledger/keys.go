@@ -30,7 +30,7 @@ func (l *Ledger) CreateKey(ctx context.Context, granter merchant.Key, id merchan
 		return key, "", err
 	}
 	secret = merchant.NewSecret()
-	key = merchant.Key{ID: id, Merchant: granter.Merchant, Name: name, Hash: merchant.HashSecret(secret), Scopes: scopes, CreatedAt: now()}
+	key = merchant.Key{ID: id, Merchant: granter.Merchant, Name: name, Hash: merchant.HashSecret(secret), Scopes: scopes, CreatedAt: store.Now()}
 	return key, secret, l.store.Update(ctx, func(tx *store.Tx) error { return tx.AddKey(ctx, key) })
 }
 
@@ -44,7 +44,7 @@ func (l *Ledger) RevokeKey(ctx context.Context, owner merchant.ID, id merchant.K
 		case key.Managed:
 			return key, fault.Conflict.New("this key is declared in the configuration file: change it there")
 		}
-		key.RevokedAt = now()
+		key.RevokedAt = store.Now()
 		return key, tx.SaveKey(ctx, key)
 	})
 }

@@ -4,7 +4,6 @@
 package ledger
 
 import (
-	"time"
 
 	"github.com/tollbell/tollbell/chains"
 	"github.com/tollbell/tollbell/internal/catalog"
@@ -32,5 +31,3 @@ func (l *Ledger) Place(network chains.Network) events.Place {
 	}
 	return place
 }
-
-func now() time.Time { return store.Now() }

@@ -121,7 +121,7 @@ func (o offering) deposit(ctx context.Context, chain *catalog.Chain, xpub mercha
 		if next > math.MaxInt32 {
 			return "", fault.Conflict.New("the xpub has no addresses left: replace it")
 		}
-		wallet = merchant.Wallet{Merchant: xpub.Merchant, Kind: merchant.Deposit, Xpub: xpub.Xpub, Index: uint32(next - 1), CreatedAt: now()}
+		wallet = merchant.Wallet{Merchant: xpub.Merchant, Kind: merchant.Deposit, Xpub: xpub.Xpub, Index: uint32(next - 1), CreatedAt: store.Now()}
 		if wallet.Address, err = chain.Derive(xpub.Xpub, wallet.Index); err != nil {
 			return "", err
 		}

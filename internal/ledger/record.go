@@ -94,7 +94,7 @@ func admit(ctx context.Context, tx *store.Tx, batch Batch) (revived, fresh []che
 	if err != nil {
 		return nil, nil, err
 	}
-	seenAt, fresh := now(), make([]checkout.Transfer, 0, len(batch.Found))
+	seenAt, fresh := store.Now(), make([]checkout.Transfer, 0, len(batch.Found))
 	admitted := &checkout.Transfer{Status: checkout.Pending} // a repeat within the batch is no news
 	for _, found := range batch.Found {
 		asset, listed := batch.Chain.Asset(found.Asset)

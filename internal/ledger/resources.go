@@ -21,7 +21,7 @@ func (l *Ledger) CreateResource(ctx context.Context, resource checkout.Resource)
 	if err != nil {
 		return resource, err
 	}
-	resource.Currency, resource.Active, resource.CreatedAt = symbol, true, now()
+	resource.Currency, resource.Active, resource.CreatedAt = symbol, true, store.Now()
 	resource.Presentation = resource.Or(checkout.Presentation{})
 	err = l.store.Update(ctx, func(tx *store.Tx) error { return tx.AddResource(ctx, resource) })
 	if errors.Is(err, fault.Conflict) {

@@ -51,7 +51,7 @@ func (l *Ledger) CreateSession(ctx context.Context, order Order) (checkout.Sessi
 }
 
 func draftSession(ctx context.Context, tx *store.Tx, order Order) (session checkout.Session, err error) {
-	session = checkout.Session{ID: order.ID, Merchant: order.Merchant, Status: checkout.Open, Amount: order.Amount, Currency: order.Currency, CreatedAt: now()}
+	session = checkout.Session{ID: order.ID, Merchant: order.Merchant, Status: checkout.Open, Amount: order.Amount, Currency: order.Currency, CreatedAt: store.Now()}
 	if session.ExpiresAt = session.CreatedAt.Add(order.Life); order.Life == 0 {
 		session.ExpiresAt = session.CreatedAt.Add(checkout.DefaultLife)
 	}
@@ -102,7 +102,7 @@ func (l *Ledger) CancelSession(ctx context.Context, owner merchant.ID, id checko
 		case session.Status != checkout.Open:
 			return session, fault.Conflict.New("the session is %s: only an open one can be cancelled", session.Status)
 		}
-		session.End(checkout.Cancelled, now())
+		session.End(checkout.Cancelled, store.Now())
 		return session, tx.SaveSession(ctx, session)
 	})
 }

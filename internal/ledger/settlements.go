@@ -65,7 +65,7 @@ func (l *Ledger) ReportSettlement(ctx context.Context, report Report) (checkout.
 }
 
 func (l *Ledger) readReport(ctx context.Context, tx *store.Tx, report Report) (checkout.Settlement, error) {
-	s := checkout.Settlement{ID: report.ID, Merchant: report.Merchant, Status: checkout.SettlementPending, CreatedAt: now(), ReportedAt: now()}
+	s := checkout.Settlement{ID: report.ID, Merchant: report.Merchant, Status: checkout.SettlementPending, CreatedAt: store.Now(), ReportedAt: store.Now()}
 	resource, err := tx.Resource(ctx, report.Merchant, report.Resource)
 	if errors.Is(err, fault.NotFound) {
 		err = fault.NotFound.New("you have no resource %.100q: make it first", report.Resource)
@@ -163,7 +163,7 @@ func (l *Ledger) Recheck(ctx context.Context, pending checkout.Settlement, absen
 		if err != nil {
 			return s, err
 		}
-		if s.CheckedAt = now(); !seen && absence != "" {
+		if s.CheckedAt = store.Now(); !seen && absence != "" {
 			s.Reject(absence)
 		}
 		return s, tx.SaveSettlement(ctx, s)

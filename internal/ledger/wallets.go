@@ -56,7 +56,7 @@ func (l *Ledger) ClaimWallets(ctx context.Context, tx *store.Tx, owner merchant.
 		key := walletKey{wallet.Network, wallet.Address}
 		switch had, exists := known[key]; {
 		case !exists:
-			wallet.ID, wallet.Merchant, wallet.CreatedAt = ids.New[merchant.WalletID]("wal"), owner, now()
+			wallet.ID, wallet.Merchant, wallet.CreatedAt = ids.New[merchant.WalletID]("wal"), owner, store.Now()
 			added = append(added, wallet)
 		case had.Kind == merchant.Deposit:
 			return nil, fault.Conflict.New("%s is one session's deposit address, and is watched already", wallet.Address)
@@ -132,11 +132,11 @@ func (l *Ledger) RemoveWallet(ctx context.Context, owner merchant.ID, id merchan
 		case wallet.Kind == merchant.Deposit:
 			return wallet, fault.Conflict.New("a deposit address is watched for good")
 		}
-		wallet.RetiredAt = now()
+		wallet.RetiredAt = store.Now()
 		if err := tx.SaveWallet(ctx, wallet); err != nil {
 			return wallet, err
 		}
-		return wallet, tx.PurgeWallets(ctx, now())
+		return wallet, tx.PurgeWallets(ctx, store.Now())
 	})
 }
 
