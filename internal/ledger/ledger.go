@@ -4,7 +4,6 @@
 package ledger
 
 import (
-
 	"github.com/tollbell/tollbell/chains"
 	"github.com/tollbell/tollbell/internal/catalog"
 	"github.com/tollbell/tollbell/internal/events"
