@@ -11,7 +11,6 @@ import (
 	"strings"
 	"sync"
 	"time"
-	"unicode"
 
 	"github.com/spf13/cobra"
 
@@ -90,7 +89,7 @@ func runExams(ctx context.Context, out io.Writer, exams []exam) error {
 				finding.Message = prefix + strings.TrimPrefix(finding.Message, prefix)
 			}
 			// A node's own words may be in it, and must not steer the terminal.
-			fmt.Fprintf(out, "  %-11s  %s\n", finding.Severity, strings.Map(blankControl, finding.Message))
+			fmt.Fprintf(out, "  %-11s  %s\n", finding.Severity, printable(finding.Message))
 		}
 	}
 	if problems := counts[chains.Misconfigured] + counts[chains.Unreachable]; problems > 0 {
@@ -101,13 +100,6 @@ func runExams(ctx context.Context, out io.Writer, exams []exam) error {
 	}
 	_, err := fmt.Fprintf(out, "\nReady to run, with %s.\n", counted(counts[chains.Warning], "warning"))
 	return err
-}
-
-func blankControl(character rune) rune {
-	if unicode.IsControl(character) {
-		return ' '
-	}
-	return character
 }
 
 func counted(count int, noun string) string {

@@ -171,8 +171,12 @@ func (o offering) freeTotal(ctx context.Context, asset chains.Asset, address cha
 				totals = append(totals, total)
 			}
 		}
-		if free, err := o.withoutTaken(ctx, address, totals); err != nil || len(free) > 0 {
-			return append(free, chains.Amount{})[0], err == nil, err
+		free, err := o.withoutTaken(ctx, address, totals)
+		if err != nil {
+			return chains.Amount{}, false, err
+		}
+		if len(free) > 0 {
+			return free[0], true, nil
 		}
 	}
 	return chains.Amount{}, false, nil

@@ -7,7 +7,6 @@ import (
 	"maps"
 	"slices"
 	"strconv"
-	"time"
 
 	"github.com/tollbell/tollbell/internal/events"
 	"github.com/tollbell/tollbell/internal/fault"
@@ -41,7 +40,7 @@ func (tx *Tx) Emit(owner merchant.ID, kind events.Type, object string, data any)
 // EmitEncoded is Emit for an event whose Data is ready, or that has an Endpoint.
 // It sets ID, Sequence and CreatedAt.
 func (tx *Tx) EmitEncoded(event events.Event) events.ID {
-	event.ID, event.CreatedAt = ids.New[events.ID]("evt"), time.Now().UTC().Truncate(time.Microsecond)
+	event.ID, event.CreatedAt = ids.New[events.ID]("evt"), Now()
 	tx.emitted = append(tx.emitted, emission{event: event})
 	return event.ID
 }

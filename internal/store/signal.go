@@ -12,6 +12,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/tollbell/tollbell/internal/delivery"
+	"github.com/tollbell/tollbell/internal/pace"
 )
 
 const (
@@ -122,10 +123,7 @@ func (s *Store) WatchOutbox(ctx context.Context, inbox *Inbox) {
 	inbox.post(nil)
 	for s.isPostgres && ctx.Err() == nil {
 		_ = s.listen(ctx, inbox) // the reader's poll reports a database that is down
-		select {
-		case <-ctx.Done():
-		case <-time.After(reconnectDelay):
-		}
+		pace.Pause(ctx, reconnectDelay)
 	}
 	<-ctx.Done()
 	s.hub.mu.Lock()

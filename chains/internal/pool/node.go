@@ -16,6 +16,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/tollbell/tollbell/chains"
+	"github.com/tollbell/tollbell/internal/pace"
 )
 
 const (
@@ -125,12 +126,8 @@ func (n *Node) awaitRest(ctx context.Context, patient bool) error {
 	case !patient || rest > maxPause:
 		return fmt.Errorf("resting for %s after: %w", rest.Round(100*time.Millisecond), lastError)
 	}
-	select {
-	case <-time.After(rest):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
+	pace.Pause(ctx, rest)
+	return ctx.Err()
 }
 
 func (n *Node) isVerified() bool {

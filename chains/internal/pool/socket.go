@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"github.com/coder/websocket"
+
+	"github.com/tollbell/tollbell/internal/pace"
 )
 
 const (
@@ -25,12 +27,10 @@ func (p *Pool) Wake(ctx context.Context, subscribe func() [][]byte, wake func())
 		if listen(ctx, p.sockets[turn%len(p.sockets)], subscribe, wake) {
 			pause = socketRedial
 		}
-		select {
-		case <-ctx.Done():
+		if !pace.Pause(ctx, pause) {
 			return
-		case <-time.After(pause):
-			pause = min(2*pause, maxSocketRedial)
 		}
+		pause = min(2*pause, maxSocketRedial)
 	}
 }
 
