@@ -85,9 +85,6 @@ func (s *scan) readLogs(ctx context.Context, p *piece) ([]movement, error) {
 		return nil, err
 	}
 	if linked {
-		if err := first.is(p.first); err != nil {
-			return nil, err
-		}
 		if err := s.follows(*first); err != nil {
 			return nil, err
 		}

@@ -26,8 +26,8 @@ func (c *chain) intendedBy(ctx context.Context, hash common.Hash) (intended []ch
 		return nil, false
 	}
 	movements, opaque := c.intent(types.NewTx(&types.LegacyTx{To: body.To, Value: body.Value.ToInt(), Data: body.Input}), body.From)
-	if opaque {
+	if opaque || len(body.Authorizations) > 0 {
 		return nil, true
 	}
-	return c.transfers(movements), true
+	return c.unmined(movements, hash), true
 }

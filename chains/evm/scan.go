@@ -148,7 +148,10 @@ func (s *scan) join(pieces []piece) chains.Range {
 // follows returns ErrReorg unless first is the child of the query's block.
 func (s *scan) follows(first header) error {
 	after := s.query.After
-	if after.Hash != "" && first.ParentHash != common.HexToHash(after.Hash) {
+	if err := first.is(after.Number + 1); err != nil {
+		return err
+	}
+	if first.ParentHash != common.HexToHash(after.Hash) {
 		return fmt.Errorf("block %d is now %s: %w", after.Number, first.ParentHash, chains.ErrReorg)
 	}
 	return nil

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
+	"reflect"
 	"strings"
 	"testing"
 
@@ -98,6 +99,9 @@ func TestASendIsPooledThenLandsAndCanBeSentAgainThroughout(t *testing.T) {
 	check(chain.Broadcast(ctx, signed.Raw))
 	if fate := must(chain.Trace(ctx, attempt)); !fate.Pooled || isSettled(fate) {
 		t.Errorf("in the pool: %+v", fate)
+	}
+	if fate := must(chain.Trace(ctx, chains.Attempt{Hash: signed.Hash})); !reflect.DeepEqual(fate.Intended, signed.Transfers) {
+		t.Errorf("by its hash it means %+v, and by its bytes %+v", fate.Intended, signed.Transfers)
 	}
 	check(r.Mine(1))
 	check(chain.Broadcast(ctx, signed.Raw))

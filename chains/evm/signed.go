@@ -33,12 +33,8 @@ func (c *chain) ParseSigned(_ context.Context, text string) (chains.Signed, erro
 		return chains.Signed{}, err
 	}
 	signed := chains.Signed{Raw: raw, Hash: chains.TxHash(tx.Hash().Hex()), Signer: chains.Address(sender.Hex()), Nonce: strconv.FormatUint(tx.Nonce(), 10)}
-	var intended []movement
-	intended, signed.Opaque = c.intent(tx, sender)
-	signed.Transfers = c.transfers(intended)
-	for i := range signed.Transfers {
-		signed.Transfers[i].Tx, signed.Transfers[i].Block = signed.Hash, chains.Block{}
-	}
+	intended, opaque := c.intent(tx, sender)
+	signed.Transfers, signed.Opaque = c.unmined(intended, tx.Hash()), opaque
 	return signed, nil
 }
 
@@ -87,4 +83,13 @@ func (c *chain) intent(tx *types.Transaction, sender common.Address) (intended [
 		intended = append(intended, movement{Transfer: transfer, asset: to})
 	}
 	return intended, opaque
+}
+
+// unmined spells out the movements of a transaction that is in no block.
+func (c *chain) unmined(movements []movement, tx common.Hash) []chains.Transfer {
+	transfers := c.transfers(movements)
+	for i := range transfers {
+		transfers[i].Tx, transfers[i].Block = chains.TxHash(tx.Hex()), chains.Block{}
+	}
+	return transfers
 }
