@@ -20,8 +20,11 @@ const (
 	requestTimeout = 30 * time.Second
 	// headerTimeout leaves a hung node sooner than a slow download.
 	headerTimeout = 15 * time.Second
-	maxErrorBody  = 64 << 10
-	maxQuoted     = 300
+	// An HTTP/2 connection is pinged after pingAfter of silence. One that died
+	// without a word would else be used again and again.
+	pingAfter    = 15 * time.Second
+	maxErrorBody = 64 << 10
+	maxQuoted    = 300
 )
 
 // ErrTooLarge means that a reply passed MaxReply: ask for less.
@@ -34,6 +37,7 @@ var client = &http.Client{
 	Transport: &http.Transport{
 		Proxy:                 http.ProxyFromEnvironment,
 		ForceAttemptHTTP2:     true,
+		HTTP2:                 &http.HTTP2Config{SendPingTimeout: pingAfter},
 		MaxIdleConnsPerHost:   32,
 		IdleConnTimeout:       90 * time.Second,
 		TLSHandshakeTimeout:   10 * time.Second,

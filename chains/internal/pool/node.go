@@ -28,7 +28,7 @@ const (
 	minSecret = 8
 )
 
-// Node is one HTTP endpoint.
+// Node is one endpoint.
 type Node struct {
 	name    string
 	url     *url.URL

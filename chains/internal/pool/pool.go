@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net/url"
 	"slices"
 	"time"
@@ -19,7 +20,8 @@ const maxPause = 2 * time.Second
 // Pool is one chain's nodes, in failover order.
 type Pool struct {
 	nodes   []*Node
-	sockets []string
+	sockets []*Node
+	log     *slog.Logger
 	verify  func(context.Context, *Node) error
 	survey  survey
 }
@@ -27,14 +29,14 @@ type Pool struct {
 // New dials nothing. It runs verify on each node before that node's first use,
 // and again after a failure; verify wraps chains.ErrWrongNetwork to reject one.
 func New(settings chains.Settings, verify func(context.Context, *Node) error) (*Pool, error) {
-	p := &Pool{verify: verify, survey: survey{blockTime: settings.BlockTime}}
+	p := &Pool{log: settings.Log, verify: verify, survey: survey{blockTime: settings.BlockTime}}
 	for i, raw := range settings.RPC {
 		parsed, err := url.Parse(raw)
 		switch {
 		case err != nil || parsed.Hostname() == "":
 			return nil, fmt.Errorf("rpc[%d] is not a URL: write it as https://host/path", i)
 		case parsed.Scheme == "ws" || parsed.Scheme == "wss":
-			p.sockets = append(p.sockets, raw)
+			p.sockets = append(p.sockets, newNode(i, parsed, 0))
 		case parsed.Scheme == "http" || parsed.Scheme == "https":
 			p.nodes = append(p.nodes, newNode(i, parsed, settings.CallsPerSecond))
 		default:

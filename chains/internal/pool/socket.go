@@ -22,10 +22,15 @@ const (
 // configured sockets in turn until ctx ends. Polling goes on beside it, so a
 // dead socket costs only time.
 func (p *Pool) Wake(ctx context.Context, subscribe func() [][]byte, wake func()) {
-	pause := socketRedial
+	pause, warned := socketRedial, map[*Node]bool{}
 	for turn := 0; len(p.sockets) > 0; turn++ {
-		if listen(ctx, p.sockets[turn%len(p.sockets)], subscribe, wake) {
-			pause = socketRedial
+		socket := p.sockets[turn%len(p.sockets)]
+		switch heard, err := socket.listen(ctx, subscribe, wake); {
+		case heard:
+			pause, warned[socket] = socketRedial, false
+		case !warned[socket] && ctx.Err() == nil:
+			warned[socket] = true
+			p.log.Warn("a WebSocket does not answer, so the scan waits for each poll", "node", socket.name, "error", socket.hide(err))
 		}
 		if !pace.Pause(ctx, pause) {
 			return
@@ -34,26 +39,26 @@ func (p *Pool) Wake(ctx context.Context, subscribe func() [][]byte, wake func())
 	}
 }
 
-// listen reports whether the socket said anything before it ended.
-func listen(ctx context.Context, address string, subscribe func() [][]byte, wake func()) (heard bool) {
+// listen reports whether the socket said anything before it ended, and why it did.
+func (n *Node) listen(ctx context.Context, subscribe func() [][]byte, wake func()) (heard bool, err error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	watchdog := time.AfterFunc(socketSilence, cancel)
 	defer watchdog.Stop()
-	socket, _, err := websocket.Dial(ctx, address, nil) //nolint:bodyclose // the library owns the handshake's body
+	socket, _, err := websocket.Dial(ctx, n.url.String(), &websocket.DialOptions{HTTPClient: client}) //nolint:bodyclose // the library owns the handshake's body
 	if err != nil {
-		return false
+		return false, err
 	}
 	defer func() { _ = socket.CloseNow() }()
 	socket.SetReadLimit(maxSocketMessage)
 	for _, message := range subscribe() {
-		if socket.Write(ctx, websocket.MessageText, message) != nil {
-			return false
+		if err := socket.Write(ctx, websocket.MessageText, message); err != nil {
+			return false, err
 		}
 	}
 	for {
 		if _, _, err := socket.Read(ctx); err != nil {
-			return heard
+			return heard, err
 		}
 		heard = true
 		watchdog.Reset(socketSilence)

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
@@ -256,6 +257,27 @@ func TestADeadSocketIsDialledAndSubscribedAgain(t *testing.T) {
 	defer listening.Wait()
 	defer stop()
 	testenv.Eventually(t, "a second connection", func() bool { return wakes.Load() >= 2 })
+}
+
+func TestASocketThatRefusesIsLoggedOnceWithoutItsKeyAndNotFollowedElsewhere(t *testing.T) {
+	var dials atomic.Int32
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		dials.Add(1)
+		http.Redirect(w, r, r.RequestURI, http.StatusTemporaryRedirect)
+	}))
+	defer server.Close()
+	var logged strings.Builder
+	rpc := []string{server.URL, "ws" + server.URL[len("http"):] + "/SECRET-PATH"}
+	p, _ := New(chains.Settings{RPC: rpc, Log: slog.New(slog.NewTextHandler(&logged, nil))}, trust)
+	ctx, stop := context.WithCancel(t.Context())
+	var listening sync.WaitGroup
+	listening.Go(func() { p.Wake(ctx, func() [][]byte { return nil }, func() {}) })
+	testenv.Eventually(t, "a second dial", func() bool { return dials.Load() >= 2 })
+	stop()
+	listening.Wait()
+	if text := logged.String(); strings.Count(text, "\n") != 1 || !strings.Contains(text, "307") || strings.Contains(text, "SECRET") {
+		t.Errorf("logged %q", text)
+	}
 }
 
 func FuzzSortAnswers(f *testing.F) {
