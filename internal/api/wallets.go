@@ -105,9 +105,6 @@ func (p payments) createWallets(ctx context.Context, in *creation[oneOrMany[wall
 		if err == nil {
 			wanted[i], err = ledger.ParseWallet(chain, item.Address, item.Xpub)
 		}
-		if err == nil {
-			err = chain.CheckWallet(wanted[i].Address)
-		}
 		if err != nil {
 			return shown, fmt.Errorf("wallet %d: %w", i+1, err)
 		}

@@ -84,12 +84,14 @@ func (c *Chain) Price(currency string, amount chains.Amount) (chains.Asset, erro
 	return asset, nil
 }
 
-// CheckWallet refuses a listed token's own address, which an explorer shows beside a wallet's.
-func (c *Chain) CheckWallet(address chains.Address) error {
+// ParseWallet reads an address to be paid at. It refuses a listed token's own,
+// which an explorer shows beside a wallet's.
+func (c *Chain) ParseWallet(text string) (chains.Address, error) {
+	address, err := c.ParseAddress(text)
 	if asset, listed := c.Asset(chains.AssetID(address)); listed {
-		return fault.Invalid.New("this is the address of the token %s itself, where payments would be lost: give your wallet's", asset.Symbol)
+		return "", fmt.Errorf("this is the address of the token %s itself, where payments would be lost: give your wallet's", asset.Symbol)
 	}
-	return nil
+	return address, err
 }
 
 func find[T any](items []T, wanted func(T) bool) (found T, ok bool) {

@@ -52,10 +52,7 @@ func (r walletReader) readOne(table *value) (wallet Wallet, first chains.Address
 		table.fail("it has both an address and an xpub: give each its own [[merchants.wallets]]")
 	case wallet.Chain == nil:
 	case address != nil:
-		wallet.Address = read(address, "", public(wallet.Chain.ParseAddress))
-		if err := wallet.Chain.CheckWallet(wallet.Address); err != nil && wallet.Address != "" {
-			address.fail("%v", err)
-		}
+		wallet.Address = read(address, "", public(wallet.Chain.ParseWallet))
 		first = wallet.Address
 	default:
 		first = read(xpub, "", public(func(key string) (chains.Address, error) {

@@ -23,7 +23,7 @@ func ParseWallet(chain *catalog.Chain, address, xpub string) (wallet merchant.Wa
 	case (address == "") == (xpub == ""):
 		return wallet, fault.Invalid.New("a wallet needs either an address or an xpub")
 	case address != "":
-		wallet.Address, err = chain.ParseAddress(address)
+		wallet.Address, err = chain.ParseWallet(address)
 	default:
 		wallet.Address, err = chain.Derive(xpub, 0)
 		wallet.Kind, wallet.Address = merchant.Extended, merchant.XpubAddress(wallet.Address)

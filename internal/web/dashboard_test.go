@@ -286,6 +286,7 @@ func TestWalletsAndLinksAreManagedByForms(t *testing.T) {
 	other, chain := signIn(t, rig, daemontest.OtherKey), node.Settings().Name
 	other.get("/dashboard").expect(200, "Add the wallet that buyers will pay")
 	other.post("/wallets/new", "chain", chain, "address", string(rig.Wallets[0])).expect(409, "another merchant")
+	other.post("/wallets/new", "chain", chain, "address", string(node.Settings().Assets[0].ID)).expect(422, "the token USDC itself")
 	other.post("/links/new", "slug", "tea", "amount", "3", "currency", "USDC").expect(200, "/p/tea")
 	newClient(t, rig).get("/p/tea").expect(503, "tell the seller")
 	address := newAccount(t, node)
