@@ -79,7 +79,7 @@ func (r sessionRequest) order(owner merchant.ID) (order ledger.Order, err error)
 		order.Life = time.Duration(*r.ExpiresIn) * time.Second
 	}
 	if r.Tolerance != "" {
-		tolerance, err := chains.ParseAmount(string(r.Tolerance))
+		tolerance, err := checkout.ParseTolerance(string(r.Tolerance))
 		if err != nil {
 			return order, fault.Invalid.New("underpaymentTolerance: %w", err)
 		}

@@ -110,11 +110,11 @@ func TestASessionIsCompletedExactlyWhileWhatStandsCoversItsMinimum(t *testing.T)
 	amount := func(units int64, decimals uint8) chains.Amount { return chains.NewAmount(big.NewInt(units), decimals) }
 	rapid.Check(t, func(t *rapid.T) {
 		price, tolerance := rapid.Int64Range(1, 1000).Draw(t, "cents"), rapid.Int64Range(0, 1200).Draw(t, "basis points")
-		minimum, err := Minimum(amount(price, 2), amount(tolerance, 2))
+		percent, err := ParseTolerance(amount(tolerance, 2).String())
 		if (err != nil) != (tolerance > 1000) {
 			t.Fatalf("a tolerance of %d basis points gives %v", tolerance, err)
 		}
-		session, standing, sum := Session{Status: Open, Amount: amount(price, 2), Minimum: minimum}, []int64{}, int64(0)
+		session, standing, sum := Session{Status: Open, Amount: amount(price, 2), Minimum: Minimum(amount(price, 2), percent)}, []int64{}, int64(0)
 		for step := 0; step < 10 && err == nil; step++ {
 			if len(standing) > 0 && rapid.Bool().Draw(t, "reverse") {
 				session.Debit(amount(standing[0], 2))

@@ -3,6 +3,7 @@
 package checkout
 
 import (
+	"strings"
 	"time"
 
 	"github.com/tollbell/tollbell/chains"
@@ -21,9 +22,6 @@ const (
 	// Skew is how far a chain's clock may trail ours.
 	Skew = time.Minute
 )
-
-// maxTolerance is the most, in percent, by which a session may be paid short.
-var maxTolerance = chains.MustAmount("10")
 
 // SessionID names a session. It cannot be guessed, and is the buyer's key to its page.
 type SessionID string
@@ -85,13 +83,20 @@ func (o Option) unscanned(block chains.Block) bool {
 // AddsUp reports whether part payments by this option can be told to be the session's.
 func (o Option) AddsUp() bool { return o.Own || o.Reference != "" || o.Memo != "" }
 
-// Minimum returns the least that pays a price, given a tolerance in percent.
-func Minimum(price, tolerance chains.Amount) (chains.Amount, error) {
-	if tolerance.Cmp(maxTolerance) > 0 {
-		return chains.Amount{}, fault.Invalid.New("the underpayment tolerance is %s%%: it may be at most %s%%", tolerance, maxTolerance)
+// ParseTolerance reads the percentage by which a session may be paid short.
+func ParseTolerance(text string) (chains.Amount, error) {
+	const most = "10"
+	percent, err := chains.ParseAmount(strings.TrimSpace(strings.TrimSuffix(text, "%")))
+	if err != nil || percent.Cmp(chains.MustAmount(most)) > 0 {
+		return chains.Amount{}, fault.Invalid.New(`this must be a percentage of at most %s, such as "0.5"`, most)
 	}
+	return percent, nil
+}
+
+// Minimum returns the least that pays a price, given a tolerance from ParseTolerance.
+func Minimum(price, tolerance chains.Amount) chains.Amount {
 	allowance, _ := price.Mul(tolerance).Mul(chains.MustAmount("0.01")).Units(chains.MaxDecimals)
-	return price.Above(chains.NewAmount(allowance, chains.MaxDecimals)), nil
+	return price.Above(chains.NewAmount(allowance, chains.MaxDecimals))
 }
 
 // Remaining is what is left of the price.

@@ -8,7 +8,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tollbell/tollbell/chains"
 	"github.com/tollbell/tollbell/internal/checkout"
 	"github.com/tollbell/tollbell/internal/daemon"
 	"github.com/tollbell/tollbell/internal/delivery"
@@ -72,10 +71,7 @@ func addMerchant(ctx context.Context, db *store.Store, name, defaultFormat, tole
 	if _, err := format.Choose(delivery.Format(defaultFormat)); err != nil && defaultFormat != "" {
 		return added, fmt.Errorf("--default-format: %w", err)
 	}
-	if added.Tolerance, err = chains.ParseAmount(tolerance); err == nil {
-		_, err = checkout.Minimum(chains.Amount{}, added.Tolerance)
-	}
-	if err != nil {
+	if added.Tolerance, err = checkout.ParseTolerance(tolerance); err != nil {
 		return added, fmt.Errorf("--underpayment-tolerance: %w", err)
 	}
 	err = db.Update(ctx, func(tx *store.Tx) error { return tx.AddMerchant(ctx, added) })

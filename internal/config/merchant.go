@@ -1,10 +1,10 @@
 package config
 
 import (
-	"errors"
 	"strings"
 
 	"github.com/tollbell/tollbell/chains"
+	"github.com/tollbell/tollbell/internal/checkout"
 )
 
 // Merchant is a merchant that the file declares.
@@ -32,7 +32,7 @@ func readMerchants(top *value, opened openedChains) (merchants []Merchant) {
 			Name:           read(table.require("name", `"shop"`), "", parseName),
 			APIKey:         read(table.require("api_key", `"${SHOP_API_KEY}"`), "", parseText),
 			DefaultFormat:  read(table.field("default_format"), "", optional(parseWord)),
-			Tolerance:      read(table.field("underpayment_tolerance"), chains.Amount{}, parseTolerance),
+			Tolerance:      read(table.field("underpayment_tolerance"), chains.Amount{}, checkout.ParseTolerance),
 			Wallets:        wallets.read(table),
 			Webhooks:       readWebhooks(table),
 			KinApps:        apps.read(table),
@@ -48,12 +48,4 @@ func readMerchants(top *value, opened openedChains) (merchants []Merchant) {
 		merchants = append(merchants, merchant)
 	}
 	return merchants
-}
-
-func parseTolerance(text string) (chains.Amount, error) {
-	percent, err := parseAmount(strings.TrimSpace(strings.TrimSuffix(text, "%")))
-	if err != nil || percent.Cmp(chains.MustAmount("10")) > 0 {
-		return percent, errors.New(`this must be a percentage from 0 to 10, such as "0.5"`)
-	}
-	return percent, nil
 }

@@ -83,7 +83,7 @@ var mistakes = []struct{ text, want string }{
 	{"[[merchants]]\nname = 'shop'\napi_key = ' '", "3: merchants[0].api_key: this is empty"},
 	{shop + "[[merchants]]\nname = 'SHOP'\napi_key = 'b'", "5: merchants[1].name: the merchant on line 1 has the same name"},
 	{shop + "[[merchants]]\nname = 'b'\napi_key = 'k'", "6: merchants[1].api_key: the merchant on line 1 has the same key"},
-	{shop + "underpayment_tolerance = 10.01", "4: merchants[0].underpayment_tolerance: this must be a percentage from 0 to 10"},
+	{shop + "underpayment_tolerance = 10.01", "4: merchants[0].underpayment_tolerance: this must be a percentage of at most 10"},
 	{shop + wallet + "address = '0x1'", "5: merchants[0].wallets[0].chain: this is not a configured chain"},
 	{onBase + shop + wallet, "7: merchants[0].wallets[0]: it says nowhere to be paid"},
 	{onBase + shop + wallet + "address = '0x1'\nxpub = 'xpubK'", "7: merchants[0].wallets[0]: it has both"},

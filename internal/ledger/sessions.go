@@ -73,8 +73,8 @@ func draftSession(ctx context.Context, tx *store.Tx, order Order) (session check
 		}
 		order.Tolerance = &owner.Tolerance
 	}
-	session.Minimum, err = checkout.Minimum(session.Amount, *order.Tolerance)
-	return session, err
+	session.Minimum = checkout.Minimum(session.Amount, *order.Tolerance)
+	return session, nil
 }
 
 func activeLink(ctx context.Context, tx *store.Tx, order Order) (checkout.Resource, error) {
