@@ -4,12 +4,12 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"fmt"
-	"regexp"
 	"strings"
 
 	"github.com/stellar/go-stellar-sdk/xdr"
 
 	"github.com/tollbell/tollbell/chains/internal/stellartx"
+	"github.com/tollbell/tollbell/internal/ids"
 )
 
 // A binary memo is one little-endian integer. From its lowest bit it holds a
@@ -78,14 +78,19 @@ func (m Memo) Encode() (raw [32]byte, err error) {
 	return raw, nil
 }
 
-var textMemo = regexp.MustCompile(`^1-([A-Za-z0-9]{3,4})(?:-|$)`)
-
 // AppID returns the app id of a text memo of the form "1-appid" or "1-appid-anything".
 func AppID(text string) (id string, ok bool) {
-	if match := textMemo.FindStringSubmatch(text); match != nil {
-		return match[1], true
+	id, _ = splitTextMemo(text)
+	return id, id != ""
+}
+
+// splitTextMemo returns nothing for a memo that names no app.
+func splitTextMemo(text string) (appID, rest string) {
+	text, versioned := strings.CutPrefix(text, "1-")
+	if appID, rest, _ = strings.Cut(text, "-"); !versioned || ids.CheckKinApp(appID) != nil {
+		return "", ""
 	}
-	return "", false
+	return appID, rest
 }
 
 func binaryMemo(memo xdr.Memo) (Memo, bool) {
@@ -97,7 +102,9 @@ func binaryMemo(memo xdr.Memo) (Memo, bool) {
 
 func namesApp(memo xdr.Memo) bool {
 	_, valid := binaryMemo(memo)
-	return valid || memo.Text != nil && textMemo.MatchString(*memo.Text)
+	text, _ := memo.GetText()
+	_, named := AppID(text)
+	return valid || named
 }
 
 func references(memo xdr.Memo) []string {
@@ -109,8 +116,8 @@ func references(memo xdr.Memo) []string {
 	}
 	marks := stellartx.MemoReferences(memo)
 	if len(marks) == 1 {
-		if rest := strings.TrimSpace(textMemo.ReplaceAllString(marks[0], "")); rest != "" && rest != marks[0] {
-			return append(marks, rest)
+		if _, rest := splitTextMemo(marks[0]); rest != "" {
+			return append(marks, strings.TrimSpace(rest))
 		}
 	}
 	return marks

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/tollbell/tollbell/chains/kin"
 	"github.com/tollbell/tollbell/internal/delivery"
 	"github.com/tollbell/tollbell/internal/fault"
 	"github.com/tollbell/tollbell/internal/ids"
@@ -122,8 +121,8 @@ func (g *Gateway) apply(app *store.KinApp, change AppChange) {
 
 // put writes an app, and makes its hidden webhook agree with it.
 func (g *Gateway) put(ctx context.Context, tx *store.Tx, app store.KinApp, write func(context.Context, store.KinApp) error) error {
-	if id, _ := kin.AppID("1-" + app.TextID); id != app.TextID {
-		return fault.Invalid.New(`the app id must be the 3 or 4 letters or digits that follow "1-" in the app's memos`)
+	if err := ids.CheckKinApp(app.TextID); err != nil && app.TextID != "" {
+		return fault.Invalid.New("appId: %w", err)
 	}
 	switch err := write(ctx, app); {
 	case errors.Is(err, fault.Conflict) && app.TextID != "":

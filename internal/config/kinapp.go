@@ -1,9 +1,9 @@
 package config
 
 import (
-	"errors"
 	"math"
-	"regexp"
+
+	"github.com/tollbell/tollbell/internal/ids"
 )
 
 // KinApp is a Kin app that the file declares.
@@ -50,11 +50,4 @@ func (r kinAppReader) read(merchant *value) (apps []KinApp) {
 	return apps
 }
 
-var appID = regexp.MustCompile(`^[A-Za-z0-9]{3,4}$`)
-
-func parseAppID(text string) (string, error) {
-	if !appID.MatchString(text) {
-		return "", errors.New(`this must be the 3 or 4 letters or digits that follow "1-" in the app's memos`)
-	}
-	return text, nil
-}
+func parseAppID(text string) (string, error) { return text, ids.CheckKinApp(text) }
