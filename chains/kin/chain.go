@@ -17,22 +17,12 @@ import (
 var ErrNoAccount = errors.New("no such account")
 
 // Chain is a Kin network, with what Agora's protocol needs of it.
-type Chain interface {
+type Chain struct {
 	chains.Chain
-
-	// Version is 2 or 3.
-	Version() int
-	// Passphrase is what the network's transactions are hashed with.
-	Passphrase() string
-	// Submit sends an envelope and waits for the node's verdict. A transaction
-	// that is already in a ledger gives the same answer again. An error, such as
-	// a 504, is no verdict: the transaction may still land.
-	Submit(ctx context.Context, envelope []byte) (Outcome, error)
-	// Record reads a transaction. The error is chains.ErrUnknown if the node has
-	// none, which includes every one that failed.
-	Record(ctx context.Context, hash chains.TxHash) (chains.Record, error)
-	// Account reads an account, or returns ErrNoAccount.
-	Account(ctx context.Context, address chains.Address) (Account, error)
+	shared     *stellarnet.Chain
+	version    int
+	passphrase string
+	asset      chains.AssetID
 }
 
 // Outcome is a node's verdict on a transaction.
@@ -54,21 +44,16 @@ type Account struct {
 	Quarks int64
 }
 
-type chain struct {
-	chains.Chain
-	shared     *stellarnet.Chain
-	version    int
-	passphrase string
-	asset      chains.AssetID
-}
+// Version is 2 or 3.
+func (c *Chain) Version() int { return c.version }
 
-var _ Chain = (*chain)(nil)
+// Passphrase is what the network's transactions are hashed with.
+func (c *Chain) Passphrase() string { return c.passphrase }
 
-func (c *chain) Version() int { return c.version }
-
-func (c *chain) Passphrase() string { return c.passphrase }
-
-func (c *chain) Submit(ctx context.Context, envelope []byte) (Outcome, error) {
+// Submit sends an envelope and waits for the node's verdict. A transaction
+// that is already in a ledger gives the same answer again. An error, such as
+// a 504, is no verdict: the transaction may still land.
+func (c *Chain) Submit(ctx context.Context, envelope []byte) (Outcome, error) {
 	outcome, err := c.shared.Submit(ctx, envelope)
 	if err == nil && outcome.Result == nil {
 		err = fmt.Errorf("the transaction's result is %w", chains.ErrUnknown)
@@ -88,11 +73,14 @@ func operationsRan(raw []byte) bool {
 	return ran && !slices.ContainsFunc(operations, func(o xdr.OperationResult) bool { return o.Code != xdr.OperationResultCodeOpInner })
 }
 
-func (c *chain) Record(ctx context.Context, hash chains.TxHash) (chains.Record, error) {
+// Record reads a transaction. The error is chains.ErrUnknown if the node has
+// none, which includes every one that failed.
+func (c *Chain) Record(ctx context.Context, hash chains.TxHash) (chains.Record, error) {
 	return c.shared.Record(ctx, hash)
 }
 
-func (c *chain) Account(ctx context.Context, address chains.Address) (Account, error) {
+// Account reads an account, or returns ErrNoAccount.
+func (c *Chain) Account(ctx context.Context, address chains.Address) (Account, error) {
 	account, err := c.shared.Account(ctx, address)
 	if err != nil {
 		return Account{}, err

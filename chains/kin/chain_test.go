@@ -21,7 +21,7 @@ import (
 type rig struct {
 	*testing.T
 	node  *stellarnode.Node
-	chain kin.Chain
+	chain *kin.Chain
 	shop  chains.Address
 }
 
@@ -30,7 +30,7 @@ func onBoth(t *testing.T, test func(rig)) {
 		t.Run(string(flavour), func(t *testing.T) {
 			node := must(stellarnode.Start(t.Context(), flavour))
 			defer node.Close()
-			r := rig{t, node, must(kin.Kind.Open(node.Settings())).(kin.Chain), must(node.NewAccount(t.Context()))}
+			r := rig{t, node, must(kin.Kind.Open(node.Settings())).(*kin.Chain), must(node.NewAccount(t.Context()))}
 			if r.chain.Watch(r.shop); r.chain.Version() != version {
 				t.Fatalf("the version is %d", r.chain.Version())
 			}
@@ -165,7 +165,7 @@ func TestAnAccountHasItsSequenceAndItsBalanceInQuarks(t *testing.T) {
 
 func TestAWalletWithNoAccountYetDoesNotStopTheScan(t *testing.T) {
 	onBoth(t, func(r rig) {
-		r.chain = must(kin.Kind.Open(r.node.Settings())).(kin.Chain)
+		r.chain = must(kin.Kind.Open(r.node.Settings())).(*kin.Chain)
 		r.chain.Watch(chains.Address(keypair.MustRandom().Address()))
 		must(r.node.Pay(r.Context(), r.payment()))
 		if found := r.scan(false); found.End.Number != r.head() || len(found.Transfers) > 0 {

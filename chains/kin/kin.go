@@ -33,7 +33,7 @@ var networks = []network{
 	{"kin2-test", "Kin 2 Playground", "kin:2-test", "Kin Playground Network ; June 2018", "KIN:GBC3SG6NGTSZ2OMH3FFGB7UVRQWILW367U4GSOOF4TFSZONV42UJXUH7"},
 }
 
-// Kind is Kin 3 and Kin 2. What it opens is a Chain.
+// Kind is Kin 3 and Kin 2. What it opens is a *Chain.
 var Kind = chains.Kind{
 	Name:       "kin",
 	Final:      true,
@@ -107,7 +107,7 @@ func open(settings chains.Settings) (chains.Chain, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &chain{Chain: shared, shared: shared, version: version, passphrase: passphrase, asset: asset}, nil
+	return &Chain{Chain: shared, shared: shared, version: version, passphrase: passphrase, asset: asset}, nil
 }
 
 func decode(reply []byte, passphrase string) ([]chains.Credit, error) {

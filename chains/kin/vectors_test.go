@@ -143,9 +143,9 @@ func TestEnvelopesAgreeWithTheSDK(t *testing.T) {
 	}
 }
 
-func chainOf(passphrase string) kin.Chain {
+func chainOf(passphrase string) *kin.Chain {
 	for _, preset := range kin.Kind.Presets {
-		chain := must(kin.Kind.Open(chains.Settings{Network: preset.Network, Assets: preset.Assets, RPC: []string{"http://127.0.0.1:0"}})).(kin.Chain)
+		chain := must(kin.Kind.Open(chains.Settings{Network: preset.Network, Assets: preset.Assets, RPC: []string{"http://127.0.0.1:0"}})).(*kin.Chain)
 		if chain.Passphrase() == passphrase {
 			return chain
 		}

@@ -40,7 +40,7 @@ func New(db *store.Store, configured catalog.Catalog, registry *webhooks.Registr
 }
 
 func networkOf(chain *catalog.Chain) (network, bool) {
-	if fork, ok := chain.Chain.(kin.Chain); ok {
+	if fork, ok := chain.Chain.(*kin.Chain); ok {
 		return network{chain, fork.Version(), stellar{fork}}, true
 	}
 	node, ok := chain.Chain.(solanaNode)

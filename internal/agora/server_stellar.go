@@ -16,7 +16,7 @@ import (
 )
 
 // stellarNetwork finds the network that a client asks for, by default Kin 3.
-func (s *server) stellarNetwork(header http.Header) (network, kin.Chain, error) {
+func (s *server) stellarNetwork(header http.Header) (network, *kin.Chain, error) {
 	version, valid := map[string]int{"2": 2, "3": 3}[cmp.Or(header.Get("kin-version"), "3")]
 	if !valid {
 		return network{}, nil, fault.Invalid.New("kin-version must be 2 or 3 here: Kin 4 goes to %s", agorapb.SubmitSolanaTransaction)

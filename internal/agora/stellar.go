@@ -13,7 +13,7 @@ import (
 const maxEnvelope = 10240
 
 // stellar is Kin 2 or Kin 3.
-type stellar struct{ node kin.Chain }
+type stellar struct{ node *kin.Chain }
 
 func (s stellar) parse(raw []byte) (transaction, error) {
 	envelope, err := kin.ParseEnvelope(raw, s.node.Passphrase())

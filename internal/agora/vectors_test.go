@@ -16,6 +16,7 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/tollbell/tollbell/chains"
 	"github.com/tollbell/tollbell/chains/kin"
 	"github.com/tollbell/tollbell/internal/agora/agorapb"
 	"github.com/tollbell/tollbell/internal/api/apitest"
@@ -50,19 +51,12 @@ func bytesAt(from apitest.Reply, path string) []byte {
 	return nil
 }
 
-// offline is a Kin network with no node.
-type offline struct {
-	kin.Chain
-	passphrase string
-}
-
-func (o offline) Passphrase() string { return o.passphrase }
-
 func networkFor(version int, passphrase string) network {
 	if version == solanaVersion {
 		return network{version: version, dialect: solana{}}
 	}
-	return network{version: version, dialect: stellar{offline{passphrase: passphrase}}}
+	settings := chains.Settings{Network: "kin:3-offline", Passphrase: passphrase, Assets: kin.Kind.Presets[0].Assets, RPC: []string{"http://127.0.0.1:0"}}
+	return network{version: version, dialect: stellar{must(kin.Kind.Open(settings)).(*kin.Chain)}}
 }
 
 func TestInvoiceListsEncodeAndHashAsTheSDKs(t *testing.T) {
