@@ -20,8 +20,10 @@ import (
 
 	"github.com/tollbell/tollbell/internal/delivery"
 	"github.com/tollbell/tollbell/internal/events"
+	"github.com/tollbell/tollbell/internal/seal"
 	"github.com/tollbell/tollbell/internal/store/storetest"
 	"github.com/tollbell/tollbell/internal/testenv"
+	"github.com/tollbell/tollbell/internal/webhooks"
 )
 
 func verifies(t *testing.T, secret string, got request) bool {
@@ -226,7 +228,7 @@ func TestAReplayDuringAnAttemptIsNotLost(t *testing.T) {
 
 func TestTheAddressIsCheckedAgainWhenItIsDialled(t *testing.T) {
 	db := storetest.Open(t, testenv.SQLite(t))
-	shop, strict := newReceiver(t, nil), newRig(t, db, Settings{})
+	shop, strict := newReceiver(t, nil), newRig(t, db, setup{})
 	newRig(t, db, loopback).hook(shop, `"retry":[]`)
 	strict.start()
 	strict.emit("tr_1")
@@ -247,7 +249,7 @@ func TestTheEnvironmentReplacesAFormatsDefaultsButNotAnEndpointsOwn(t *testing.T
 		{Settings{MaxAttempts: 5, Timeout: time.Second}, delivery.Options{}, "[2s 4s 8s 16s] 1s"},
 		{Settings{MaxAttempts: 5, Timeout: time.Second}, delivery.Options{Retry: []time.Duration{}, Timeout: time.Minute}, "[] 1m0s"},
 	} {
-		n, _ := New(nil, nil, nil, test.settings)
+		n := Notifier{settings: test.settings, registry: &webhooks.Registry{Sealer: new(seal.Sealer)}}
 		to, _ := n.routeTo(t.Context(), delivery.Endpoint{Format: "agentgate", Options: test.options})
 		if got := fmt.Sprint(to.schedule, to.timeout); got != test.want {
 			t.Errorf("%+v gives %s", test, got)

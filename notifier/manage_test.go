@@ -167,7 +167,7 @@ func TestDeclaredEndpointsKeepTheirIDsAndQueues(t *testing.T) {
 func TestSecretsAreEncryptedOnceThereIsAKeyAndAWrongKeySendsNothing(t *testing.T) {
 	db, shop := storetest.Open(t, testenv.SQLite(t)), newReceiver(t, nil)
 	keyed := func(key string) *rig {
-		return newRig(t, db, with(loopback, func(s *Settings) { s.EncryptionKey = key }))
+		return newRig(t, db, with(loopback, func(s *setup) { s.key = key }))
 	}
 	id := keyed("").hook(shop, `"secret":"s3cr3t","format":"agentgate","events":["*"],"retry":[]`)
 	right, wrong := keyed("the right key, long enough"), keyed("the wrong key, long enough")

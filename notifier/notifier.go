@@ -10,24 +10,17 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
-	"net/netip"
 	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/tollbell/tollbell/internal/egress"
-	"github.com/tollbell/tollbell/internal/seal"
 	"github.com/tollbell/tollbell/internal/store"
 	"github.com/tollbell/tollbell/internal/webhooks"
 )
 
 // Settings are the operator's. The zero value gives the defaults.
 type Settings struct {
-	// AllowNetworks lists the private ranges that may be reached, by plain HTTP too.
-	AllowNetworks []netip.Prefix
-	// EncryptionKey, if set, encrypts signing secrets in the database.
-	EncryptionKey string
 	// Timeout is WEBHOOK_TIMEOUT_MS. It replaces each format's default.
 	Timeout time.Duration
 	// MaxAttempts is WEBHOOK_MAX_RETRIES, which counts the first attempt too. It
@@ -46,22 +39,10 @@ type Notifier struct {
 	leaseTerm time.Duration
 }
 
-// New returns a Notifier that sends nothing until Run. The registerer may be nil.
-func New(db *store.Store, log *slog.Logger, registerer prometheus.Registerer, settings Settings) (*Notifier, error) {
-	if settings.Timeout < 0 || settings.Timeout > webhooks.MaxTimeout {
-		return nil, fmt.Errorf("WEBHOOK_TIMEOUT_MS must be from 1 to %d", webhooks.MaxTimeout.Milliseconds())
-	}
-	if settings.MaxAttempts < 0 || settings.MaxAttempts > webhooks.MaxRetries {
-		return nil, fmt.Errorf("WEBHOOK_MAX_RETRIES must be at most %d, and not negative", webhooks.MaxRetries)
-	}
-	sealer, err := seal.New(settings.EncryptionKey)
-	if err != nil {
-		return nil, err
-	}
-	n := &Notifier{
-		store: db, log: log, settings: settings, metrics: newMetrics(db), leaseTerm: 15 * time.Second,
-		registry: webhooks.New(db, egress.New(settings.AllowNetworks), sealer),
-	}
+// New returns a Notifier of the registry's endpoints, which sends nothing until
+// Run. The registerer may be nil.
+func New(db *store.Store, registry *webhooks.Registry, log *slog.Logger, registerer prometheus.Registerer, settings Settings) (*Notifier, error) {
+	n := &Notifier{store: db, registry: registry, log: log, settings: settings, metrics: newMetrics(db), leaseTerm: 15 * time.Second}
 	if registerer != nil {
 		if err := registerer.Register(n.metrics); err != nil {
 			return nil, fmt.Errorf("registering delivery metrics: %w", err)
@@ -69,9 +50,6 @@ func New(db *store.Store, log *slog.Logger, registerer prometheus.Registerer, se
 	}
 	return n, nil
 }
-
-// Webhooks returns what manages endpoints. It works without Run.
-func (n *Notifier) Webhooks() *webhooks.Registry { return n.registry }
 
 // Run delivers until ctx ends, and then lets the attempts under way finish and
 // records them. It rides out database errors, and fails only if it had to stop

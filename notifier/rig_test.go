@@ -17,14 +17,23 @@ import (
 
 	"github.com/tollbell/tollbell/internal/api"
 	"github.com/tollbell/tollbell/internal/api/apitest"
+	"github.com/tollbell/tollbell/internal/egress"
 	"github.com/tollbell/tollbell/internal/events"
 	"github.com/tollbell/tollbell/internal/merchant"
+	"github.com/tollbell/tollbell/internal/seal"
 	"github.com/tollbell/tollbell/internal/store"
 	"github.com/tollbell/tollbell/internal/store/storetest"
 	"github.com/tollbell/tollbell/internal/testenv"
+	"github.com/tollbell/tollbell/internal/webhooks"
 )
 
-var loopback = Settings{AllowNetworks: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")}}
+// setup is what a rig's registry is made from.
+type setup struct {
+	allowed []netip.Prefix
+	key     string
+}
+
+var loopback = setup{allowed: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")}}
 
 // rig is a notifier with its API and one merchant.
 type rig struct {
@@ -53,11 +62,14 @@ func (b *lockedBuffer) String() string {
 }
 
 // newRig does not start the dispatcher. Rigs on one database share their merchant.
-func newRig(t testing.TB, db *store.Store, settings Settings) *rig {
+func newRig(t testing.TB, db *store.Store, from setup) *rig {
 	r := &rig{logged: &lockedBuffer{}, metrics: prometheus.NewPedanticRegistry()}
 	log := slog.New(slog.NewTextHandler(r.logged, nil))
-	var err error
-	if r.Notifier, err = New(db, log, r.metrics, settings); err != nil {
+	sealer, err := seal.New(from.key)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if r.Notifier, err = New(db, webhooks.New(db, egress.New(from.allowed), sealer), log, r.metrics, Settings{}); err != nil {
 		t.Fatal(err)
 	}
 	if shop, err := db.MerchantNamed(t.Context(), "shop"); err == nil {
@@ -66,7 +78,7 @@ func newRig(t testing.TB, db *store.Store, settings Settings) *rig {
 		r.shop = storetest.Merchant(t, db, "shop")
 	}
 	routes := api.New(db, log, "test")
-	routes.AddWebhooks(r.Webhooks())
+	routes.AddWebhooks(r.registry)
 	server := httptest.NewServer(routes)
 	r.Client = apitest.Client{T: t, URL: server.URL, Key: storetest.Key(t, db, r.shop)}
 	t.Cleanup(func() {

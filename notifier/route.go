@@ -65,7 +65,7 @@ func (n *Notifier) routeTo(ctx context.Context, endpoint delivery.Endpoint) (*ro
 
 // resize cuts a schedule to so many attempts, or extends it by doubling its last wait.
 func resize(schedule []time.Duration, attempts int) []time.Duration {
-	if attempts == 0 {
+	if attempts <= 0 {
 		return schedule
 	}
 	schedule = slices.Clone(schedule)

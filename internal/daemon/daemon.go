@@ -16,9 +16,12 @@ import (
 	"github.com/tollbell/tollbell/internal/catalog"
 	"github.com/tollbell/tollbell/internal/checkout"
 	"github.com/tollbell/tollbell/internal/config"
+	"github.com/tollbell/tollbell/internal/egress"
 	"github.com/tollbell/tollbell/internal/ledger"
+	"github.com/tollbell/tollbell/internal/seal"
 	"github.com/tollbell/tollbell/internal/store"
 	"github.com/tollbell/tollbell/internal/treasury"
+	"github.com/tollbell/tollbell/internal/webhooks"
 	"github.com/tollbell/tollbell/notifier"
 )
 
@@ -40,6 +43,7 @@ type Daemon struct {
 	options  Options
 	log      *slog.Logger
 	metrics  *prometheus.Registry
+	webhooks *webhooks.Registry
 	notifier *notifier.Notifier
 	treasury *treasury.Treasury
 	agora    *agora.Gateway
@@ -49,6 +53,10 @@ type Daemon struct {
 
 // Open migrates the database and joins the parts. It listens on nothing and dials no node.
 func Open(ctx context.Context, settings config.Config, log *slog.Logger, options Options) (*Daemon, error) {
+	sealer, err := seal.New(settings.Delivery.EncryptionKey)
+	if err != nil {
+		return nil, err
+	}
 	db, err := store.Open(ctx, settings.Database)
 	if err != nil {
 		return nil, err
@@ -57,15 +65,16 @@ func Open(ctx context.Context, settings config.Config, log *slog.Logger, options
 		Config: settings, Store: db, Ledger: ledger.New(db, settings.Chains),
 		options: options, log: log, metrics: prometheus.NewRegistry(), api: api.New(db, log, options.Version), mux: http.NewServeMux(),
 	}
-	delivery := notifier.Settings{AllowNetworks: settings.Delivery.AllowNetworks, EncryptionKey: settings.Delivery.EncryptionKey, Timeout: settings.Delivery.Timeout}
+	d.webhooks = webhooks.New(db, egress.New(settings.Delivery.AllowNetworks), sealer)
+	delivery := notifier.Settings{Timeout: settings.Delivery.Timeout}
 	if retries := settings.Delivery.MaxRetries; retries != nil {
 		delivery.MaxAttempts = max(*retries, 1)
 	}
-	if d.notifier, err = notifier.New(db, log, d.metrics, delivery); err != nil {
+	if d.notifier, err = notifier.New(db, d.webhooks, log, d.metrics, delivery); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
 	d.treasury = treasury.New(db, d.Ledger, log)
-	d.agora = agora.New(db, settings.Chains, d.notifier.Webhooks(), log)
+	d.agora = agora.New(db, settings.Chains, d.webhooks, log)
 	return d, nil
 }
 

@@ -226,5 +226,5 @@ func (d *Daemon) declareWebhooks(ctx context.Context, tx *store.Tx, merchants de
 			specs[owner] = append(specs[owner], hook.Spec())
 		}
 	}
-	return d.notifier.Webhooks().Declare(ctx, tx, specs)
+	return d.webhooks.Declare(ctx, tx, specs)
 }

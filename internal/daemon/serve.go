@@ -52,7 +52,7 @@ func (d *Daemon) route() {
 		return
 	}
 	d.api.AddPayments(d.Ledger, d.Config.PublicURL)
-	d.api.AddWebhooks(d.notifier.Webhooks())
+	d.api.AddWebhooks(d.webhooks)
 	d.api.AddSends(d.treasury, d.Ledger.Chains())
 	d.api.AddKinApps(d.agora)
 	d.agora.Route(d.mux)

@@ -10,5 +10,5 @@ func (d *Daemon) routeWeb() {
 	site := web.Site{Store: d.Store, Ledger: d.Ledger, Log: d.log, PublicURL: d.Config.PublicURL}
 	web.MountAssets(d.mux)
 	pay.Mount(d.mux, site, d.options.Pay)
-	dashboard.Mount(d.mux, site, d.notifier.Webhooks(), d.treasury.Decide)
+	dashboard.Mount(d.mux, site, d.webhooks, d.treasury.Decide)
 }

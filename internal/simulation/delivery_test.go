@@ -13,8 +13,10 @@ import (
 	"time"
 
 	"github.com/tollbell/tollbell/internal/delivery"
+	"github.com/tollbell/tollbell/internal/egress"
 	"github.com/tollbell/tollbell/internal/events"
 	"github.com/tollbell/tollbell/internal/merchant"
+	"github.com/tollbell/tollbell/internal/seal"
 	"github.com/tollbell/tollbell/internal/store"
 	"github.com/tollbell/tollbell/internal/testenv"
 	"github.com/tollbell/tollbell/internal/webhooks"
@@ -40,10 +42,11 @@ func newReceiver(t *testing.T, db *store.Store, seed uint64, merchants []merchan
 	r := &receiver{random: rand.New(rand.NewPCG(seed, 1)), failed: map[string]int{}, taken: map[string]events.Type{}}
 	server := httptest.NewServer(r)
 	t.Cleanup(server.Close)
-	r.notifier = must(notifier.New(db, quiet, nil, notifier.Settings{AllowNetworks: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")}}))
+	registry := webhooks.New(db, egress.New([]netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")}), new(seal.Sealer))
+	r.notifier = must(notifier.New(db, registry, quiet, nil, notifier.Settings{}))
 	for _, id := range merchants {
 		retry := slices.Repeat([]time.Duration{time.Millisecond}, 2*maxFailures)
-		must(r.notifier.Webhooks().Create(t.Context(), id, webhooks.NewID(), webhooks.Spec{URL: server.URL, Options: delivery.Options{Retry: retry}}))
+		must(registry.Create(t.Context(), id, webhooks.NewID(), webhooks.Spec{URL: server.URL, Options: delivery.Options{Retry: retry}}))
 	}
 	return r
 }
