@@ -3,16 +3,18 @@ package checkout
 import (
 	"cmp"
 	"encoding/json"
-	"net/url"
 	"unicode/utf8"
 
 	"github.com/tollbell/tollbell/internal/fault"
+	"github.com/tollbell/tollbell/internal/weburl"
 )
 
+// MaxDescription is the most characters in any description, a send's too.
+const MaxDescription = 1000
+
 const (
-	maxDescription = 1000     // characters
-	maxMetadata    = 16 << 10 // bytes
-	maxURL         = 2048     // bytes
+	maxMetadata = 16 << 10 // bytes
+	maxURL      = 2048     // bytes
 )
 
 // Presentation is what a merchant attaches to a session or a link.
@@ -25,8 +27,8 @@ type Presentation struct {
 
 // Check refuses what is too long, and URLs that are not http(s).
 func (p Presentation) Check() error {
-	if length := utf8.RuneCountInString(p.Description); length > maxDescription {
-		return fault.Invalid.New("description has %d characters: the limit is %d", length, maxDescription)
+	if length := utf8.RuneCountInString(p.Description); length > MaxDescription {
+		return fault.Invalid.New("description has %d characters: the limit is %d", length, MaxDescription)
 	}
 	if len(p.Metadata) > maxMetadata {
 		return fault.Invalid.New("metadata is %d bytes: the limit is %d", len(p.Metadata), maxMetadata)
@@ -38,9 +40,8 @@ func checkURL(field, text string) error {
 	if len(text) > maxURL {
 		return fault.Invalid.New("%s is %d bytes: the limit is %d", field, len(text), maxURL)
 	}
-	parsed, err := url.Parse(text)
-	if text != "" && (err != nil || parsed.Scheme != "https" && parsed.Scheme != "http" || parsed.Host == "") {
-		return fault.Invalid.New("%s must be a full https:// or http:// URL", field)
+	if err := weburl.Check(field, text, "https", "http"); err != nil && text != "" {
+		return fault.Invalid.New("%w", err)
 	}
 	return nil
 }

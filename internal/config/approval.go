@@ -1,12 +1,11 @@
 package config
 
 import (
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/tollbell/tollbell/chains"
-	"github.com/tollbell/tollbell/internal/catalog"
+	"github.com/tollbell/tollbell/internal/approvals"
 )
 
 // ApprovalLimit is how much of a currency may be sent within a rolling window without approval.
@@ -23,16 +22,12 @@ func readApprovalLimits(merchant *value, opened openedChains) (limits []Approval
 		limit := ApprovalLimit{
 			Currency: read(table.require("currency", `"USDC"`), "", parseSymbol),
 			Amount:   read(table.require("amount", `"1000"`), chains.Amount{}, parseAmount),
-			Window:   read(table.field("window"), 24*time.Hour, duration("1m", "365d")),
+			Window:   read(table.field("window"), approvals.DefaultWindow, duration("1m", "365d")),
 		}
-		// A misspelt currency would leave the real one with no limit.
-		if !slices.ContainsFunc(opened.catalog, func(chain *catalog.Chain) bool {
-			asset, listed := chain.Currency(limit.Currency)
-			if listed {
-				limit.Currency = asset.Symbol
-			}
-			return listed
-		}) && limit.Currency != "" && !opened.incomplete {
+		if symbol, listed := opened.symbol(limit.Currency); listed {
+			limit.Currency = symbol
+		} else if limit.Currency != "" && !opened.incomplete {
+			// A misspelt currency would leave the real one with no limit.
 			table.field("currency").fail("no chain has an asset with this symbol")
 		}
 		if first := currencies.claim(strings.ToLower(limit.Currency), table); first != nil {

@@ -20,6 +20,16 @@ type openedChains struct {
 	incomplete bool
 }
 
+// symbol returns a currency as the first chain that lists it spells it.
+func (o openedChains) symbol(currency string) (symbol string, listed bool) {
+	for _, chain := range o.catalog {
+		if asset, listed := chain.Currency(currency); listed {
+			return asset.Symbol, true
+		}
+	}
+	return "", false
+}
+
 func readChains(top *value, kinds []chains.Kind, log *slog.Logger) (opened openedChains) {
 	names, networks := claims[string]{}, claims[chains.Network]{}
 	for _, table := range top.field("chains").tables(chainSection) {
@@ -50,7 +60,7 @@ func readChain(table *value, kinds []chains.Kind, log *slog.Logger) *catalog.Cha
 		Network:     preset.Network,
 		NetworkName: preset.Name,
 		Title:       preset.Title,
-		Testnet:     preset.Testnet,
+		Testnet:     read(table.field("testnet"), preset.Testnet, parseBool),
 		Final:       found.kind.Final,
 		Explorer:    read(table.field("explorer"), preset.Explorer, optional(parseExplorer)),
 		Confirm:     read(table.field("confirm"), cmp.Or(preset.Confirm, usual.Confirm), parseLevel),
@@ -118,7 +128,7 @@ func readThresholds(table *value, chain *catalog.Chain) (thresholds []catalog.Th
 	}
 	for _, rule := range table.field("confirm_above").tables(thresholdSection) {
 		thresholds = append(thresholds, catalog.Threshold{
-			Symbol:  read(rule.field("asset"), "", listed),
+			Symbol:  read(rule.field("currency"), "", listed),
 			Amount:  read(rule.require("amount", `"1000"`), chains.Amount{}, parseAmount),
 			Confirm: read(rule.require("confirm", `"finalized"`), "", parseLevel),
 		})

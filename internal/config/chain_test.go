@@ -36,7 +36,7 @@ calls_per_second = 2.5
 explorer = "https://x.example/a%20b/%s"
 passphrase = "words"
 native_logs = true
-confirm_above = [{amount = 100.5, confirm = 30}, {amount = "5", asset = "usdc", confirm = "finalized"}]`).Chains[0]
+confirm_above = [{amount = 100.5, confirm = 30}, {amount = "5", currency = "usdc", confirm = "finalized"}]`).Chains[0]
 	same(t, []any{c.Confirm, *c.Start, c.Poll, c.BlockTime, c.SecondLook, c.ExplorerURL("h"), c.ConfirmAbove},
 		"[safe 1000 200ms 1s 0s https://x.example/a%20b/h [{ 100.50 30} {USDC 5.00 finalized}]]")
 	opened, witness := c.Chain.(toyChain).settings, c.Witness.(toyChain).settings

@@ -5,6 +5,8 @@ import (
 	"net/netip"
 	"strings"
 	"time"
+
+	"github.com/tollbell/tollbell/internal/webhooks"
 )
 
 // Delivery is what all webhooks have in common.
@@ -26,7 +28,7 @@ func readDelivery(top *value) Delivery {
 		EncryptionKey: read(table.field("encryption_key"), "", parseText),
 		Timeout:       time.Duration(readVariable(top.file, "WEBHOOK_TIMEOUT_MS", 0, integer(1, 300_000))) * time.Millisecond,
 	}
-	if retries := readVariable(top.file, "WEBHOOK_MAX_RETRIES", -1, integer(0, maxRetries)); retries >= 0 {
+	if retries := readVariable(top.file, "WEBHOOK_MAX_RETRIES", -1, integer(0, webhooks.MaxRetries)); retries >= 0 {
 		delivery.MaxRetries = &retries
 	}
 	return delivery

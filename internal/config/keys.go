@@ -20,10 +20,10 @@ var (
 	deliverySection = section{"[delivery]", []string{"allow_networks", "encryption_key"}}
 	chainSection    = section{"[[chains]]", []string{
 		"name", "kind", "network", "rpc", "confirm", "start", "poll", "witness", "second_look",
-		"calls_per_second", "block_time", "explorer", "passphrase", "native_logs", "assets", "confirm_above",
+		"calls_per_second", "block_time", "explorer", "testnet", "passphrase", "native_logs", "assets", "confirm_above",
 	}}
 	assetSection     = section{"[[chains.assets]]", []string{"symbol", "address", "decimals", "tag_step", "tag_count"}}
-	thresholdSection = section{"[[chains.confirm_above]]", []string{"amount", "asset", "confirm"}}
+	thresholdSection = section{"[[chains.confirm_above]]", []string{"amount", "currency", "confirm"}}
 	merchantSection  = section{"[[merchants]]", []string{
 		"name", "api_key", "default_format", "underpayment_tolerance", "wallets", "webhooks", "kin_apps", "approval_limits",
 	}}

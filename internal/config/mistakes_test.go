@@ -63,7 +63,7 @@ var mistakes = []struct{ text, want string }{
 	{onBase + "poll = 0", "4: chains[0].poll: this must be from 1ms to 1h"},
 	{onBase + "calls_per_second = nan", "4: chains[0].calls_per_second: this must be a number a second"},
 	{onBase + "explorer = 'https://x.example'", "4: chains[0].explorer: this must be a URL with one %s"},
-	{onBase + "confirm_above = {amount = 1, confirm = 9, asset = 'USDT'}", "4: chains[0].confirm_above.asset: the chain watches no such asset"},
+	{onBase + "confirm_above = {amount = 1, confirm = 9, currency = 'USDT'}", "4: chains[0].confirm_above.currency: the chain watches no such asset"},
 	{onBase + "confirm_above = {amount = '1,000', confirm = 9}", "4: chains[0].confirm_above.amount: this must be a decimal"},
 	{onBase + asset + "symbol = 'DAI'\naddress = '0x7'\ndecimals = 18\n" + shop + wallet + "address = '0x7'", "13: merchants[0].wallets[0].address: this is the address of the token DAI itself"},
 	{onBase + onBase, "4: chains[1]: the chain on line 1 has the same name"},

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"net/url"
 	"slices"
 	"strconv"
 	"strings"
@@ -12,6 +11,7 @@ import (
 	"unicode"
 
 	"github.com/tollbell/tollbell/chains"
+	"github.com/tollbell/tollbell/internal/weburl"
 )
 
 const (
@@ -204,14 +204,11 @@ func parsePrefix(text string) (netip.Prefix, error) {
 
 func urlWith(schemes ...string) parser[string] {
 	return func(text string) (string, error) {
-		parsed, err := url.Parse(text)
-		switch {
-		case strings.ContainsFunc(text, isBlank), strings.Contains(text, ",http"), strings.Contains(text, ",ws"):
+		if strings.ContainsFunc(text, isBlank) || strings.Contains(text, ",http") || strings.Contains(text, ",ws") {
 			return "", errors.New(`this must be one URL, with no spaces: where several are allowed, write ["https://…", "https://…"]`)
-		case err != nil || parsed.Hostname() == "" || !slices.Contains(schemes, parsed.Scheme):
-			return "", fmt.Errorf("this must be a URL that starts with %s://", strings.Join(schemes, ":// or "))
 		}
-		return parsed.Scheme + text[len(parsed.Scheme):], nil
+		scheme, rest, _ := strings.Cut(text, ":")
+		return strings.ToLower(scheme) + ":" + rest, weburl.Check("this", text, schemes...)
 	}
 }
 

@@ -7,8 +7,6 @@ import (
 	"github.com/tollbell/tollbell/internal/webhooks"
 )
 
-const maxRetries = webhooks.MaxRetries
-
 // Webhook is an endpoint that the file declares. What the file leaves out is
 // zero. Its format, event names and destination are checked when it is applied.
 type Webhook struct {
@@ -42,8 +40,8 @@ func (w Webhook) Spec() webhooks.Spec {
 func readWebhooks(merchant *value) (declared []Webhook) {
 	for _, table := range merchant.field("webhooks").tables(webhookSection) {
 		retry := table.field("retry")
-		if len(retry.items()) > maxRetries {
-			retry.fail("this has over %d waits: use fewer, longer ones", maxRetries)
+		if len(retry.items()) > webhooks.MaxRetries {
+			retry.fail("this has over %d waits: use fewer, longer ones", webhooks.MaxRetries)
 		}
 		declared = append(declared, Webhook{
 			URL:                  read(table.require("url", `"https://shop.example/hooks"`), "", parseWebURL),

@@ -12,7 +12,7 @@ const module = "github.com/tollbell/tollbell/"
 // only those of earlier lines, and those in its own folder. A name covers the
 // folders below it that have no line of their own.
 var layers = []string{
-	"abi migrations notifier/webhook internal/fault internal/ids internal/pace internal/seal internal/textfile internal/throttle internal/throwaway",
+	"abi migrations notifier/webhook internal/fault internal/ids internal/pace internal/seal internal/terminal internal/textfile internal/throttle internal/throwaway internal/weburl",
 	"chains internal/egress internal/testenv",
 	"chains/internal",
 	"chains/evm chains/solana chains/stellar chains/kin",
