@@ -5,9 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
-	"os"
-	"path/filepath"
 	"strings"
 	"sync"
 	"time"
@@ -16,12 +13,7 @@ import (
 
 	"github.com/tollbell/tollbell/chains"
 	"github.com/tollbell/tollbell/internal/config"
-	"github.com/tollbell/tollbell/internal/delivery"
-	"github.com/tollbell/tollbell/internal/egress"
-	"github.com/tollbell/tollbell/internal/format"
-	"github.com/tollbell/tollbell/internal/merchant"
-	"github.com/tollbell/tollbell/internal/seal"
-	"github.com/tollbell/tollbell/internal/store"
+	"github.com/tollbell/tollbell/internal/terminal"
 )
 
 func newCheckCommand(env *environment) *cobra.Command {
@@ -89,7 +81,7 @@ func runExams(ctx context.Context, out io.Writer, exams []exam) error {
 				finding.Message = prefix + strings.TrimPrefix(finding.Message, prefix)
 			}
 			// A node's own words may be in it, and must not steer the terminal.
-			fmt.Fprintf(out, "  %-11s  %s\n", finding.Severity, printable(finding.Message))
+			fmt.Fprintf(out, "  %-11s  %s\n", finding.Severity, terminal.Line(finding.Message))
 		}
 	}
 	if problems := counts[chains.Misconfigured] + counts[chains.Unreachable]; problems > 0 {
@@ -98,7 +90,11 @@ func runExams(ctx context.Context, out io.Writer, exams []exam) error {
 	if ctx.Err() != nil {
 		return errors.New("the check was cut short: try again, with a longer --timeout if the nodes are slow")
 	}
-	_, err := fmt.Fprintf(out, "\nReady to run, with %s.\n", counted(counts[chains.Warning], "warning"))
+	verdict := "Ready to run"
+	if warnings := counts[chains.Warning]; warnings > 0 {
+		verdict += ", with " + counted(warnings, "warning")
+	}
+	_, err := fmt.Fprintf(out, "\n%s.\n", verdict)
 	return err
 }
 
@@ -111,87 +107,4 @@ func counted(count int, noun string) string {
 
 func finding(severity chains.Severity, format string, values ...any) chains.Finding {
 	return chains.Finding{Severity: severity, Message: fmt.Sprintf(format, values...)}
-}
-
-func checkSettings(settings config.Config) []chains.Finding {
-	findings := []chains.Finding{finding(chains.Fine, "%s and %s", counted(len(settings.Chains), "chain"), counted(len(settings.Merchants), "merchant"))}
-	if len(settings.Chains) == 0 {
-		findings = append(findings, finding(chains.Warning, "no payment can be seen: add [[chains]]"))
-	}
-	for _, chain := range settings.Chains {
-		for _, asset := range chain.Assets {
-			if asset.TagCount == 0 {
-				findings = append(findings, finding(chains.Warning,
-					"%s on %s has no tags, so a session on a shared address cannot be told by its amount: set tag_step and tag_count", asset.Symbol, chain.Name))
-			}
-		}
-	}
-	if _, err := seal.New(settings.Delivery.EncryptionKey); err != nil {
-		findings = append(findings, finding(chains.Misconfigured, "delivery.encryption_key: %v", err))
-	}
-	guard := egress.New(settings.Delivery.AllowNetworks)
-	for _, declared := range settings.Merchants {
-		findings = append(findings, checkMerchant(declared, guard)...)
-	}
-	return findings
-}
-
-// checkMerchant finds what "run" refuses only as it applies the file.
-func checkMerchant(declared config.Merchant, guard *egress.Guard) (findings []chains.Finding) {
-	if len(declared.Wallets) == 0 && len(declared.KinApps) == 0 {
-		findings = append(findings, finding(chains.Warning,
-			"%s has no wallet in the file: add [[merchants.wallets]], unless the API has added one", declared.Name))
-	}
-	if _, err := format.Choose(delivery.Format(declared.DefaultFormat)); err != nil && declared.DefaultFormat != "" {
-		return append(findings, finding(chains.Misconfigured, "%s.default_format: %v", declared.Place, err))
-	}
-	for _, webhook := range declared.Webhooks {
-		if err := webhook.Spec().Check(guard, merchant.Merchant{DefaultFormat: declared.DefaultFormat}); err != nil {
-			findings = append(findings, finding(chains.Misconfigured, "%v", err))
-		}
-	}
-	for _, app := range declared.KinApps {
-		for _, url := range []string{app.EventsURL, app.SignURL} {
-			if err := guard.CheckURLOffline(url); err != nil && url != "" {
-				findings = append(findings, finding(chains.Misconfigured, "%s: %v", app.Place, err))
-			}
-		}
-	}
-	return findings
-}
-
-func checkDatabase(ctx context.Context, database string) chains.Finding {
-	if isUnmade(database) {
-		return checkNewDatabase(database)
-	}
-	name, failure := "PostgreSQL", chains.Unreachable
-	if !strings.Contains(database, "://") {
-		name, failure = "SQLite at "+database, chains.Misconfigured
-	}
-	db, err := store.Open(ctx, database)
-	if err == nil {
-		err = db.Close()
-	}
-	if err != nil {
-		return finding(failure, "%v", err)
-	}
-	return finding(chains.Fine, "%s has the current schema", name)
-}
-
-// isUnmade says that the database is a SQLite file that does not exist.
-func isUnmade(database string) bool {
-	_, err := os.Stat(database)
-	return !strings.Contains(database, "://") && errors.Is(err, fs.ErrNotExist)
-}
-
-// checkNewDatabase leaves no file, which would be root's if root ran the check.
-func checkNewDatabase(path string) chains.Finding {
-	probe, err := os.CreateTemp(filepath.Dir(path), ".tollbell-check-")
-	if err == nil {
-		err = errors.Join(probe.Close(), os.Remove(probe.Name()))
-	}
-	if failure, ok := errors.AsType[*fs.PathError](err); ok {
-		return finding(chains.Misconfigured, "%s cannot be made (%v): make its folder and let this user write there", path, failure.Err)
-	}
-	return finding(chains.Fine, "SQLite will be made at %s", path)
 }

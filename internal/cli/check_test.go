@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/tollbell/tollbell/chains"
 	"github.com/tollbell/tollbell/chains/evm"
+	"github.com/tollbell/tollbell/internal/config"
 	"github.com/tollbell/tollbell/internal/testenv"
 )
 
@@ -75,6 +77,18 @@ func TestCheckFailsOnAnythingThatWouldStopPayments(t *testing.T) {
 		out, err := checkFile(t, text)
 		if err == nil || !strings.Contains(err.Error(), "1 problem") || !strings.Contains(out, want) || strings.Contains(out, "Ready") {
 			t.Errorf("%s: got %v:\n%s", text, err, out)
+		}
+	}
+}
+
+func TestCheckWarnsOfAMerchantWhoseOrdersTestTokensCouldPay(t *testing.T) {
+	const file = `chains = [{name = 'base', rpc = 'http://a/ok'}, {name = 'base-sepolia', rpc = 'http://b/ok', testnet = %t}]
+merchants = [{name = 'shop', api_key = 'k', wallets = [{chain = 'base', address = '%s'}, {chain = 'base-sepolia', address = '%[2]s'}]}]`
+	for _, testnet := range []bool{true, false} {
+		text := fmt.Sprintf(file, testnet, starterWallet)
+		settings, err := config.Parse("t.toml", []byte(text), os.LookupEnv, []chains.Kind{evm.Kind}, nil)
+		if found := fmt.Sprint(checkSettings(settings)); err != nil || strings.Contains(found, "wallets on base and on the test network base-sepolia") != testnet {
+			t.Errorf("testnet = %t: got %s, %v", testnet, found, err)
 		}
 	}
 }

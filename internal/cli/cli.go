@@ -51,7 +51,7 @@ func newRootCommand(env *environment) *cobra.Command {
 	root.SetFlagErrorFunc(withHelp)
 	root.PersistentFlags().StringVarP(&env.configPath, "config", "c", "tollbell.toml", "the configuration `file`")
 	root.AddCommand(
-		newInitCommand(env), newCheckCommand(env), newDecodeCommand(env), newVersionCommand(env),
+		newInitCommand(env), newCheckCommand(env), newDecodeCommand(env), newVersionCommand(),
 		newRunCommand(env), newListenCommand(), newStatusCommand(env), newExplainCommand(env), newRescanCommand(env), newResetCommand(env),
 		newMerchantsCommand(env), newKeysCommand(env), newBackupCommand(env))
 	explainUsage(root)
@@ -61,24 +61,34 @@ func newRootCommand(env *environment) *cobra.Command {
 // load reads the configuration, and sets the log up as it says.
 func (e *environment) load() (config.Config, error) {
 	// The chains take their logger while the file that describes it is being read.
-	late := new(lateHandler)
-	late.Handler = slog.DiscardHandler
+	late := &lateHandler{slog.DiscardHandler}
 	settings, err := config.Load(e.configPath, e.kinds, slog.New(late))
-	if options := (&slog.HandlerOptions{Level: settings.LogLevel}); e.logs != nil && settings.LogFormat == "json" {
-		late.Handler = slog.NewJSONHandler(e.logs, options)
-	} else if e.logs != nil {
-		late.Handler = slog.NewTextHandler(e.logs, options)
-	}
+	late.Handler = newHandler(e.logs, settings)
 	e.log = slog.New(late.Handler)
 	return settings, err
 }
 
-// withDaemon makes a command's action from one that works on the opened daemon.
-func (e *environment) withDaemon(act func(*cobra.Command, []string, *daemon.Daemon) error) func(*cobra.Command, []string) error {
+// action is what cobra runs, and daemonAction the same with the daemon opened.
+type (
+	action       = func(*cobra.Command, []string) error
+	daemonAction = func(*cobra.Command, []string, *daemon.Daemon) error
+)
+
+// withDaemon is for a command that needs a database to be there. An empty one,
+// made at a mistyped path, would pass for a shop with no payments.
+func (e *environment) withDaemon(act daemonAction) action { return e.opening(false, act) }
+
+// withDaemonEvenIfNew is for a command that may be the first, and so makes the database.
+func (e *environment) withDaemonEvenIfNew(act daemonAction) action { return e.opening(true, act) }
+
+func (e *environment) opening(mayMake bool, act daemonAction) action {
 	return func(command *cobra.Command, args []string) error {
 		settings, err := e.load()
 		if err != nil {
 			return err
+		}
+		if !mayMake && isUnmade(settings.Database) {
+			return fmt.Errorf(`there is no database at %s: "tollbell run" makes it; if that has run, correct "database" or --config`, settings.Database)
 		}
 		d, err := daemon.Open(command.Context(), settings, e.log, daemon.Options{Version: Version()})
 		if err != nil {
@@ -87,22 +97,4 @@ func (e *environment) withDaemon(act func(*cobra.Command, []string, *daemon.Daem
 		defer d.Close()
 		return act(command, args, d)
 	}
-}
-
-// lateHandler passes records to a handler that is chosen after loggers were made from it.
-type lateHandler struct{ slog.Handler }
-
-func (h *lateHandler) WithAttrs(attrs []slog.Attr) slog.Handler { return lateAttrs{h, attrs} }
-
-type lateAttrs struct {
-	*lateHandler
-	attrs []slog.Attr
-}
-
-func (h lateAttrs) WithAttrs(attrs []slog.Attr) slog.Handler {
-	return lateAttrs{h.lateHandler, append(h.attrs[:len(h.attrs):len(h.attrs)], attrs...)}
-}
-
-func (h lateAttrs) Handle(ctx context.Context, record slog.Record) error {
-	return h.Handler.WithAttrs(h.attrs).Handle(ctx, record)
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/tollbell/tollbell/internal/catalog"
 	"github.com/tollbell/tollbell/internal/checkout"
 	"github.com/tollbell/tollbell/internal/daemon"
+	"github.com/tollbell/tollbell/internal/terminal"
 )
 
 const explainTimeout = 20 * time.Second
@@ -74,12 +75,12 @@ func (e explainer) explain(ctx context.Context, text string) error {
 	case err != nil && len(stored) == 0:
 		return err
 	case err != nil:
-		fmt.Fprintf(e.out, "Transaction %s on %s, as stored. The node does not give it: %s\n", hash, e.chain.Name, printable(err.Error()))
+		fmt.Fprintf(e.out, "Transaction %s on %s, as stored. The node does not give it: %s\n", hash, e.chain.Name, terminal.Line(err.Error()))
 	default:
 		fmt.Fprintf(e.out, "Transaction %s on %s, in block %d at %s\n", hash, e.chain.Name, transaction.Block.Number, transaction.Block.Time.UTC().Format(time.RFC3339))
 	}
 	if transaction.Failure != "" {
-		fmt.Fprintf(e.out, "\nIt failed, so it moved nothing: %s\n", printable(transaction.Failure))
+		fmt.Fprintf(e.out, "\nIt failed, so it moved nothing: %s\n", terminal.Line(transaction.Failure))
 	} else if len(stored)+len(transaction.Transfers)+len(transaction.Unlisted) == 0 {
 		fmt.Fprintln(e.out, "\nIt moved no token, or only zero amounts.")
 	}
@@ -99,7 +100,7 @@ func (e explainer) explain(ctx context.Context, text string) error {
 	}
 	for _, t := range transaction.Unlisted {
 		units, _ := t.Amount.Units(0)
-		e.item(t, fmt.Sprintf("%s base units of %s", units, printable(string(t.Asset))), "Ignored: that asset is not among this chain's listed assets.")
+		e.item(t, fmt.Sprintf("%s base units of %s", units, terminal.Line(string(t.Asset))), "Ignored: that asset is not among this chain's listed assets.")
 	}
 	return nil
 }

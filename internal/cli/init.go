@@ -66,18 +66,18 @@ eyes only. It never overwrites a file. With --rpc and --wallet, it is ready to r
 		},
 	}
 	flags := command.Flags()
-	flags.StringVar(&s.Chain, "chain", "", "a preset, such as base, base-sepolia, solana or stellar; or a name for --network (default base)")
-	flags.StringArrayVar(&s.RPC, "rpc", nil, "a node's URL; repeat it for failover (default ${"+nodeVariable+"})")
-	flags.StringVar(&s.Wallet, "wallet", "", "the address or xpub to be paid at")
-	flags.StringVar(&s.Webhook, "webhook", "", "the URL to tell of payments")
-	flags.StringVar(&s.Network, "network", "", "the CAIP-2 id of a network with no preset, such as eip155:31337")
-	flags.StringVar(&s.Confirm, "confirm", "", "blocks to wait for, or safe or finalized (default the chain's)")
-	flags.StringVar(&s.Token, "token", "", "the address of the one asset to watch, or native (default the preset's assets)")
-	flags.StringVar(&s.Symbol, "symbol", "", "that asset's symbol (default the preset's, or USDC)")
-	flags.StringVar(&s.Decimals, "decimals", "", "that asset's decimals (default the preset's, or 6 for USDC)")
-	flags.StringVar(&s.Merchant, "merchant", "shop", "the merchant's name")
-	flags.StringVar(&s.Listen, "listen", "127.0.0.1:8420", "the host and port to serve on")
-	flags.StringVar(&s.Database, "database", "tollbell.db", "a SQLite file, or a postgres:// URL")
+	flags.StringVar(&s.Chain, "chain", "", "a `preset`, such as base, base-sepolia, solana or stellar; or a name for --network (default base)")
+	flags.StringArrayVar(&s.RPC, "rpc", nil, "a node's `URL`; repeat it for failover (default ${"+nodeVariable+"})")
+	flags.StringVar(&s.Wallet, "wallet", "", "the `address` or xpub to be paid at")
+	flags.StringVar(&s.Webhook, "webhook", "", "the `URL` to tell of payments")
+	flags.StringVar(&s.Network, "network", "", "the CAIP-2 `id` of a network with no preset, such as eip155:31337")
+	flags.StringVar(&s.Confirm, "confirm", "", "the `blocks` to wait for, or safe or finalized (default the chain's)")
+	flags.StringVar(&s.Token, "token", "", "the `address` of the one asset to watch, or native (default the preset's assets)")
+	flags.StringVar(&s.Symbol, "symbol", "", "that asset's `symbol` (default the preset's, or USDC)")
+	flags.StringVar(&s.Decimals, "decimals", "", "that asset's `decimals` (default the preset's, or 6 for USDC)")
+	flags.StringVar(&s.Merchant, "merchant", "shop", "the merchant's `name`")
+	flags.StringVar(&s.Listen, "listen", "127.0.0.1:8420", "the `host:port` to serve on")
+	flags.StringVar(&s.Database, "database", "tollbell.db", "a SQLite `file`, or a postgres:// URL")
 	return command
 }
 
@@ -138,7 +138,7 @@ func (s *starter) PrivateRanges() []string {
 	return nil
 }
 
-// render returns the file, once it is known to load.
+// render returns the file, once "run" is known to take it.
 func (s *starter) render(kinds []chains.Kind) ([]byte, error) {
 	var text bytes.Buffer
 	if err := starterFile.Execute(&text, s); err != nil {
@@ -150,7 +150,13 @@ func (s *starter) render(kinds []chains.Kind) ([]byte, error) {
 		}
 		return os.LookupEnv(name)
 	}
-	if _, err := config.Parse("init", text.Bytes(), getenv, kinds, nil); err != nil {
+	settings, err := config.Parse("init", text.Bytes(), getenv, kinds, nil)
+	for _, found := range checkSettings(settings) {
+		if found.Severity == chains.Misconfigured {
+			err = errors.Join(err, errors.New(found.Message))
+		}
+	}
+	if err != nil {
 		return nil, fmt.Errorf("nothing was written, because the flags make a faulty configuration:\n%s\n\"tollbell init --help\" has the flags and examples",
 			starterLine.ReplaceAllString(err.Error(), "  "))
 	}

@@ -120,6 +120,7 @@ func TestInitWritesNothingForBadFlags(t *testing.T) {
 	for flags, want := range map[string]string{
 		"--chain bsae":                             `did you mean "base"?`,
 		"--network 31337":                          "no asset to watch",
+		"--webhook http://shop.example":            "allow_networks",
 		"--rpc node":                               "must be a URL",
 		"--symbol DAI --token " + starterToken:     "decimals is missing",
 		"--wallet 0x" + strings.Repeat("ab", 32):   "looks like a private key",

@@ -13,6 +13,7 @@ import (
 	"github.com/tollbell/tollbell/internal/ids"
 	"github.com/tollbell/tollbell/internal/merchant"
 	"github.com/tollbell/tollbell/internal/store"
+	"github.com/tollbell/tollbell/internal/terminal"
 )
 
 func newKeysCommand(env *environment) *cobra.Command {
@@ -35,7 +36,7 @@ func newKeysCommand(env *environment) *cobra.Command {
 		}),
 	}
 	create.Flags().StringVar(&name, "name", "unnamed", "what the key is for")
-	create.Flags().StringSliceVar(&scopes, "scopes", nil, fmt.Sprintf("any of %v (default all)", merchant.AllScopes()))
+	create.Flags().StringSliceVar(&scopes, "scopes", nil, fmt.Sprintf("a `list`, with commas, of any of %v (default all)", merchant.AllScopes()))
 	group := &cobra.Command{Use: "keys", Short: "Make, list and revoke API keys"}
 	group.AddCommand(create,
 		&cobra.Command{Use: "list MERCHANT", Short: "List a merchant's API keys", Args: cobra.ExactArgs(1), RunE: env.withMerchant(listKeys)},
@@ -44,7 +45,7 @@ func newKeysCommand(env *environment) *cobra.Command {
 }
 
 // withMerchant is withDaemon for a command whose first argument is a merchant's name.
-func (e *environment) withMerchant(act func(*cobra.Command, []string, *daemon.Daemon, merchant.Merchant) error) func(*cobra.Command, []string) error {
+func (e *environment) withMerchant(act func(*cobra.Command, []string, *daemon.Daemon, merchant.Merchant) error) action {
 	return e.withDaemon(func(command *cobra.Command, args []string, d *daemon.Daemon) error {
 		owner, err := d.Store.MerchantNamed(command.Context(), args[0])
 		if errors.Is(err, fault.NotFound) {
@@ -64,7 +65,7 @@ func printNewKey(command *cobra.Command, d *daemon.Daemon, owner merchant.Mercha
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(command.ErrOrStderr(), "API key %s of %s. Keep it now: it is not shown again.\n", key.ID, printable(owner.Name))
+	fmt.Fprintf(command.ErrOrStderr(), "API key %s of %s. Keep it now: it is not shown again.\n", key.ID, terminal.Line(owner.Name))
 	_, err = fmt.Fprintln(command.OutOrStdout(), secret)
 	return err
 }
@@ -81,7 +82,7 @@ func listKeys(command *cobra.Command, _ []string, d *daemon.Daemon, owner mercha
 			if !key.RevokedAt.IsZero() {
 				state = "revoked " + key.RevokedAt.Format(time.DateOnly)
 			}
-			list.row("%s\t%s\t%s\t%s\t%v", key.ID, printable(key.Name), state, origin(key.Managed), key.Scopes)
+			list.row("%s\t%s\t%s\t%s\t%v", key.ID, terminal.Line(key.Name), state, origin(key.Managed), key.Scopes)
 		}
 		if page.Cursor = keys.Next; page.Cursor == "" {
 			return list.print()

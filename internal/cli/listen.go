@@ -10,17 +10,18 @@ import (
 	"net"
 	"net/http"
 	"os"
-	"strings"
-	"sync"
 	"time"
-	"unicode"
 
 	"github.com/spf13/cobra"
 
+	"github.com/tollbell/tollbell/internal/terminal"
 	"github.com/tollbell/tollbell/notifier/webhook"
 )
 
-const maxListenedBody = 4 << 20
+const (
+	usualListenAddress = "127.0.0.1:8421"
+	maxListenedBody    = 4 << 20
+)
 
 func newListenCommand() *cobra.Command {
 	var address string
@@ -39,9 +40,9 @@ For Tollbell to reach it, set allow_networks = ["127.0.0.0/8"] under [delivery].
 			}
 			listener, err := net.Listen("tcp", address)
 			if err != nil {
-				return fmt.Errorf("%w: choose another --address", err)
+				return fmt.Errorf("%w: give --address a free host and port, such as %s", err, usualListenAddress)
 			}
-			printer.out = command.OutOrStdout()
+			printer.Out = command.OutOrStdout()
 			fmt.Fprintf(command.ErrOrStderr(), "Listening at http://%s\n", listener.Addr())
 			if len(printer.secrets) == 0 {
 				fmt.Fprintln(command.ErrOrStderr(), "Nothing is verified: give --secret, or set WEBHOOK_SECRET.")
@@ -54,16 +55,15 @@ For Tollbell to reach it, set allow_networks = ["127.0.0.0/8"] under [delivery].
 			return nil
 		},
 	}
-	command.Flags().StringVar(&address, "address", "127.0.0.1:8421", "where to listen")
-	command.Flags().StringArrayVar(&printer.secrets, "secret", nil, "a signing secret; may be repeated (default $WEBHOOK_SECRET)")
+	command.Flags().StringVar(&address, "address", usualListenAddress, "the `host:port` to listen on")
+	command.Flags().StringArrayVar(&printer.secrets, "secret", nil, "a signing `secret`; may be repeated (default $WEBHOOK_SECRET)")
 	return command
 }
 
 // webhookPrinter shows each request, and why any is refused.
 type webhookPrinter struct {
+	terminal.Printer
 	secrets []string
-	mu      sync.Mutex
-	out     io.Writer
 }
 
 func (p *webhookPrinter) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -86,15 +86,6 @@ func (p *webhookPrinter) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	p.print(fmt.Sprintf("%s  %s  %s  %s\n%s", verdict, event.Format, event.Type, event.ID, &indented))
 }
 
-// print keeps a sender's text from steering the terminal.
 func (p *webhookPrinter) print(text string) {
-	text = strings.Map(func(letter rune) rune {
-		if letter != '\n' && unicode.IsControl(letter) {
-			return unicode.ReplacementChar
-		}
-		return letter
-	}, text)
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	fmt.Fprintln(p.out, time.Now().Format(time.TimeOnly), "", text)
+	p.Printf("%s  %s\n", time.Now().Format(time.TimeOnly), text)
 }

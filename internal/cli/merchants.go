@@ -17,11 +17,12 @@ import (
 	"github.com/tollbell/tollbell/internal/ledger"
 	"github.com/tollbell/tollbell/internal/merchant"
 	"github.com/tollbell/tollbell/internal/store"
+	"github.com/tollbell/tollbell/internal/terminal"
 )
 
 func newMerchantsCommand(env *environment) *cobra.Command {
 	group := &cobra.Command{Use: "merchants", Short: "List and add merchants"}
-	group.AddCommand(newAddMerchantCommand(env), &cobra.Command{
+	group.AddCommand(newCreateMerchantCommand(env), &cobra.Command{
 		Use:   "list",
 		Short: "List the merchants",
 		Args:  cobra.NoArgs,
@@ -29,7 +30,7 @@ func newMerchantsCommand(env *environment) *cobra.Command {
 			all, err := d.Store.Merchants(command.Context())
 			list := newTable(command.OutOrStdout(), "NAME\tID\tFROM\tCREATED")
 			for _, m := range all {
-				list.row("%s\t%s\t%s\t%s", printable(m.Name), m.ID, origin(m.Managed), m.CreatedAt.Format(time.DateOnly))
+				list.row("%s\t%s\t%s\t%s", terminal.Line(m.Name), m.ID, origin(m.Managed), m.CreatedAt.Format(time.DateOnly))
 			}
 			return errors.Join(err, list.print())
 		}),
@@ -44,13 +45,13 @@ func origin(managed bool) string {
 	return "command or API"
 }
 
-func newAddMerchantCommand(env *environment) *cobra.Command {
+func newCreateMerchantCommand(env *environment) *cobra.Command {
 	var defaultFormat, tolerance string
 	command := &cobra.Command{
 		Use:   "create NAME",
 		Short: "Add a merchant, and print its first API key",
 		Args:  cobra.ExactArgs(1),
-		RunE: env.withDaemon(func(command *cobra.Command, args []string, d *daemon.Daemon) error {
+		RunE: env.withDaemonEvenIfNew(func(command *cobra.Command, args []string, d *daemon.Daemon) error {
 			added, err := addMerchant(command.Context(), d.Store, args[0], defaultFormat, tolerance)
 			if err != nil {
 				return err

@@ -11,7 +11,7 @@ func newRunCommand(env *environment) *cobra.Command {
 		Use:   "run",
 		Short: "Migrate the database, then scan, serve and deliver until stopped",
 		Args:  cobra.NoArgs,
-		RunE: env.withDaemon(func(command *cobra.Command, _ []string, d *daemon.Daemon) error {
+		RunE: env.withDaemonEvenIfNew(func(command *cobra.Command, _ []string, d *daemon.Daemon) error {
 			return d.Run(command.Context())
 		}),
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/tollbell/tollbell/internal/cursor"
 	"github.com/tollbell/tollbell/internal/daemon"
+	"github.com/tollbell/tollbell/internal/terminal"
 )
 
 // quietScanner is how long a scanner may go without writing before it is taken for stopped.
@@ -29,7 +30,7 @@ func newStatusCommand(env *environment) *cobra.Command {
 				}
 				chains.row("%s\t%d\t%d\t%d\t%d\t%s", chain.Name, at.Head.Number, at.Scanned.Number, at.Confirmed, at.Lag(), scanState(at))
 				for _, node := range at.Nodes {
-					nodes.row("%s\t%s\t%d\t%d\t%d\t%s", chain.Name, node.Name, node.Head, node.Calls, node.Errors, cmp.Or(printable(node.LastError), "ok"))
+					nodes.row("%s\t%s\t%d\t%d\t%d\t%s", chain.Name, node.Name, node.Head, node.Calls, node.Errors, cmp.Or(terminal.Line(node.LastError), "ok"))
 				}
 			}
 			if err := cmp.Or(chains.print(), nodes.print()); err != nil {
@@ -37,7 +38,7 @@ func newStatusCommand(env *environment) *cobra.Command {
 			}
 			alerts, err := d.Store.Alerts(ctx, "")
 			for _, alert := range alerts {
-				fmt.Fprintf(out, "\nAlert %s (%s), since %s:\n  %s\n", alert.Kind, printable(alert.Subject), alert.Since.Format(time.RFC3339), printable(alert.Message))
+				fmt.Fprintf(out, "\nAlert %s (%s), since %s:\n  %s\n", alert.Kind, terminal.Line(alert.Subject), alert.Since.Format(time.RFC3339), terminal.Line(alert.Message))
 			}
 			return err
 		}),

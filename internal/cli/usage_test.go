@@ -37,14 +37,25 @@ func TestABlockWithALeadingZeroIsDecimal(t *testing.T) {
 	}
 }
 
-func TestADatabaseThatIsNotThereIsNotBackedUp(t *testing.T) {
+func TestOnlyACommandThatAddsSomethingMakesTheDatabase(t *testing.T) {
 	env := emptyFolder(t)
-	folder := filepath.Dir(env.configPath)
-	if err := os.WriteFile(env.configPath, []byte("database = 'mistyped.db'"), 0o600); err != nil {
+	path := env.configPath
+	if err := os.WriteFile(path, []byte("database = 'mistyped.db'"), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	_, err := runAlone(t, newBackupCommand(env), filepath.Join(folder, "backup.db"))
-	if left, _ := os.ReadDir(folder); err == nil || !strings.Contains(err.Error(), "there is no database") || len(left) != 1 {
-		t.Errorf("got %v, and the files %v", err, left)
+	run := func(typed string) (string, error) {
+		return runAlone(t, newRootCommand(env), append(strings.Fields(typed), "--config", path)...)
+	}
+	for _, typed := range []string{"status", "explain 0x1", "rescan --from 1", "reset base --yes", "merchants list", "keys list shop", "backup " + path + ".db"} {
+		_, err := run(typed)
+		if left, _ := os.ReadDir(filepath.Dir(path)); err == nil || !strings.Contains(err.Error(), "there is no database") || len(left) != 1 {
+			t.Errorf("%s: got %v, and the files %v", typed, err, left)
+		}
+	}
+	if _, err := run("merchants create shop"); err != nil {
+		t.Fatal(err)
+	}
+	if out, err := run("merchants list"); err != nil || !strings.Contains(out, "shop") {
+		t.Errorf("got %q, %v", out, err)
 	}
 }

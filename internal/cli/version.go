@@ -22,7 +22,7 @@ func Version() string {
 	return "devel"
 }
 
-func newVersionCommand(*environment) *cobra.Command {
+func newVersionCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "version",
 		Short: "Print the version",

@@ -11,7 +11,7 @@ func TestVersionPrefersWhatTheLinkerSet(t *testing.T) {
 	}
 	version = "v1.2.3"
 	t.Cleanup(func() { version = "" })
-	if out, err := runAlone(t, newVersionCommand(nil)); err != nil || !strings.HasPrefix(out, "tollbell v1.2.3 (go1.") {
+	if out, err := runAlone(t, newVersionCommand()); err != nil || !strings.HasPrefix(out, "tollbell v1.2.3 (go1.") {
 		t.Errorf("got %v: %q", err, out)
 	}
 }

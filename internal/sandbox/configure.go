@@ -39,7 +39,7 @@ func (s *sandbox) configure(folder string, log *slog.Logger) (config.Config, err
 	if s.options.Webhook != "" {
 		if s.options.Secret == "" {
 			s.options.Secret = newWebhookSecret()
-			s.out.printf("Your receiver's secret is %s\n\n", s.options.Secret)
+			s.out.Printf("Your receiver's secret is %s\n\n", s.options.Secret)
 		}
 		shop := &settings.Merchants[0]
 		shop.Webhooks = append(shop.Webhooks, config.Webhook{URL: s.options.Webhook, Format: s.options.Format, Secret: s.options.Secret, Place: "--webhook"})

@@ -52,7 +52,7 @@ func (s *sandbox) printGuide(ctx context.Context) error {
 	if _, err := evm.Pay(ctx, local.Payment{To: user, Amount: chains.MustAmount("1000000")}); err != nil {
 		return err
 	}
-	s.out.printf(guide, session.CheckoutURL, link.URL, s.api.url, s.api.key, s.shop.url,
+	s.out.Printf(guide, session.CheckoutURL, link.URL, s.api.url, s.api.key, s.shop.url,
 		evm.URL(), *evm.Settings().Network.ChainID(), evm.Token().ID, evm.Key(user), evm.Key(s.nodes.all[0].wallet))
 	return nil
 }

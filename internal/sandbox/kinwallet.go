@@ -60,7 +60,7 @@ func (s *sandbox) showKinApp(ctx context.Context, node *node) error {
 	if err := json.Unmarshal(event.Data, &batch); err != nil {
 		return err
 	}
-	s.out.printf("The shop's Kin app approved that one's sign request, and verified Agora's event with its invoice:\n  %s\n", batch[0].Transaction.Invoices)
+	s.out.Printf("The shop's Kin app approved that one's sign request, and verified Agora's event with its invoice:\n  %s\n", batch[0].Transaction.Invoices)
 	return nil
 }
 

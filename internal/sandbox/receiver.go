@@ -39,14 +39,14 @@ func (s *sandbox) reportUsersReceiver(ctx context.Context) error {
 		return err
 	}
 	if refused == nil {
-		s.out.printf("\nYour receiver took %d webhooks.\n", taken)
+		s.out.Printf("\nYour receiver took %d webhooks.\n", taken)
 		return nil
 	}
 	trouble := fmt.Sprintf("receiver did not take %s (%s): check that it is running, and has the same secret and format", refused.EventType, refused.Last.Outcome())
 	if s.options.Once {
 		return errors.New("your " + trouble)
 	}
-	s.out.printf("\nYour %s. Tollbell will try again.\n", trouble)
+	s.out.Printf("\nYour %s. Tollbell will try again.\n", trouble)
 	return nil
 }
 

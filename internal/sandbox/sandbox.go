@@ -13,6 +13,7 @@ import (
 
 	"github.com/tollbell/tollbell/internal/daemon"
 	"github.com/tollbell/tollbell/internal/merchant"
+	"github.com/tollbell/tollbell/internal/terminal"
 )
 
 // Options are the command's flags.
@@ -30,7 +31,7 @@ type Options struct {
 
 type sandbox struct {
 	options Options
-	out     *printer
+	out     *terminal.Printer
 	nodes   *nodes
 	shop    *shop
 	daemon  *daemon.Daemon
@@ -39,7 +40,7 @@ type sandbox struct {
 
 // Run tells out what happens, and logs only trouble. Without Once, it runs until ctx ends.
 func Run(ctx context.Context, options Options, out io.Writer, log *slog.Logger) error {
-	s := &sandbox{options: options, out: &printer{out: out}, api: apiClient{key: merchant.NewSecret()}}
+	s := &sandbox{options: options, out: &terminal.Printer{Out: out}, api: apiClient{key: merchant.NewSecret()}}
 	switch err := s.run(ctx, log); {
 	case ctx.Err() == nil:
 		return err

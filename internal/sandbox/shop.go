@@ -11,6 +11,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/tollbell/tollbell/internal/terminal"
 	"github.com/tollbell/tollbell/notifier/webhook"
 )
 
@@ -22,7 +23,7 @@ type shop struct {
 	listener    net.Listener
 	server      *http.Server
 	mux         *http.ServeMux
-	out         *printer
+	out         *terminal.Printer
 
 	mu sync.Mutex
 	// awaited are the orders whose events are not printed, with who waits for each.
@@ -38,7 +39,7 @@ type summary struct {
 	Reason      string `json:"reason"`
 }
 
-func openShop(out *printer) (*shop, error) {
+func openShop(out *terminal.Printer) (*shop, error) {
 	listener, err := net.Listen("tcp", freeAddress)
 	if err != nil {
 		return nil, err
@@ -92,5 +93,5 @@ func (s *shop) receive(_ context.Context, event webhook.Event) error {
 }
 
 func (s *shop) announce(kind, details string) {
-	s.out.printf("%s  verified  %-27s %s\n", time.Now().Format(time.TimeOnly), kind, details)
+	s.out.Printf("%s  verified  %-27s %s\n", time.Now().Format(time.TimeOnly), kind, details)
 }

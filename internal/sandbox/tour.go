@@ -33,14 +33,14 @@ type createdSession struct {
 func (s *sandbox) tour(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, tourLimit)
 	defer cancel()
-	s.out.printf("Tollbell sandbox. Every chain here is local to this process, and no money is real.\n\n")
+	s.out.Printf("Tollbell sandbox. Every chain here is local to this process, and no money is real.\n\n")
 	if err := s.awaitFirstScans(ctx); err != nil {
 		return err
 	}
 	if err := s.showInFull(ctx, s.nodes.all[0]); err != nil {
 		return err
 	}
-	s.out.printf("The same on the other chains:\n")
+	s.out.Printf("The same on the other chains:\n")
 	for _, node := range s.nodes.all[1:] {
 		show := s.showBriefly
 		if node.Chain == s.nodes.kin {
@@ -71,8 +71,8 @@ func (s *sandbox) showInFull(ctx context.Context, node *node) error {
 	if err != nil {
 		return err
 	}
-	s.out.printf("1. The shop asks for %s %s: session %s\n", tourPrice, currencyOf(node), paid.Session)
-	s.out.printf("2. A buyer sends %s on %s. The last digits name the order.\n", paid.Amount, node.title)
+	s.out.Printf("1. The shop asks for %s %s: session %s\n", tourPrice, currencyOf(node), paid.Session)
+	s.out.Printf("2. A buyer sends %s on %s. The last digits name the order.\n", paid.Amount, node.title)
 	event, err := receive(ctx, completed, "a payment on "+node.title)
 	if err != nil {
 		return err
@@ -81,7 +81,7 @@ func (s *sandbox) showInFull(ctx context.Context, node *node) error {
 	if err != nil {
 		return err
 	}
-	s.out.printf("3. After %s blocks the shop gets a webhook, and its signature is verified:\n\n%s\n%s\n\n", node.confirm, event.Type, data)
+	s.out.Printf("3. After %s blocks the shop gets a webhook, and its signature is verified:\n\n%s\n%s\n\n", node.confirm, event.Type, data)
 	return nil
 }
 
@@ -120,7 +120,7 @@ func (s *sandbox) showBriefly(ctx context.Context, node *node) error {
 func (s *sandbox) showInALine(ctx context.Context, node *node, hash chains.TxHash, completed <-chan webhook.Event) error {
 	event, err := receive(ctx, completed, "a payment on "+node.title)
 	if err == nil {
-		s.out.printf("  %-16s %s %-4s  verified %s  tx %.10s…\n", node.title, tourPrice, currencyOf(node), event.Type, hash)
+		s.out.Printf("  %-16s %s %-4s  verified %s  tx %.10s…\n", node.title, tourPrice, currencyOf(node), event.Type, hash)
 	}
 	return err
 }
