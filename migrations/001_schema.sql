@@ -416,6 +416,7 @@ CREATE TABLE kin_transactions (
 );
 CREATE INDEX kin_transactions_by_hash ON kin_transactions (tx_hash);
 CREATE INDEX kin_transactions_due ON kin_transactions (network, due_at) WHERE due_at > 0;
+CREATE INDEX kin_transactions_whole ON kin_transactions (network, status, submitted_at) WHERE raw <> 'null';
 
 -- The dashboard
 

@@ -6,6 +6,7 @@ package agora
 import (
 	"log/slog"
 	"strings"
+	"time"
 
 	"github.com/tollbell/tollbell/chains/kin"
 	"github.com/tollbell/tollbell/internal/catalog"
@@ -21,6 +22,8 @@ type Gateway struct {
 	store    *store.Store
 	webhooks *webhooks.Registry
 	log      *slog.Logger
+	// retention is how long a finished transaction is kept whole. Zero is for good.
+	retention time.Duration
 	// networks has one for each version of Kin at most. Agora's messages name no
 	// network, so an app could not tell a test payment from a real one.
 	networks map[int]network
@@ -28,8 +31,8 @@ type Gateway struct {
 
 // New returns a gateway to those of the chains that carry Kin. Of several for
 // one version it takes the first that is no test network.
-func New(db *store.Store, configured catalog.Catalog, registry *webhooks.Registry, log *slog.Logger) *Gateway {
-	g := &Gateway{store: db, webhooks: registry, log: log, networks: map[int]network{}}
+func New(db *store.Store, configured catalog.Catalog, registry *webhooks.Registry, retention time.Duration, log *slog.Logger) *Gateway {
+	g := &Gateway{store: db, webhooks: registry, log: log, retention: retention, networks: map[int]network{}}
 	for _, chain := range configured {
 		found, carries := networkOf(chain)
 		if rival, taken := g.networks[found.version]; carries && (!taken || rival.Testnet && !chain.Testnet) {

@@ -26,12 +26,12 @@ func (recording) Record(context.Context, chains.TxHash) (chains.Record, error) {
 func TestATestNetworkIsNotServedBesideARealOne(t *testing.T) {
 	devnet, mainnet := &catalog.Chain{Chain: recording{}, Network: "solana:dev", Testnet: true}, &catalog.Chain{Chain: recording{}, Network: "solana:main"}
 	for _, configured := range []catalog.Catalog{{{Chain: recording{}, Network: "stellar:pubnet"}, devnet, mainnet}, {mainnet, devnet}} {
-		g := New(nil, configured, nil, nil)
+		g := New(nil, configured, nil, 0, nil)
 		if _, served := g.serving(devnet); served || len(g.networks) != 1 || g.networks[solanaVersion].Chain != mainnet {
 			t.Errorf("serving %v", g.networks)
 		}
 	}
-	if _, served := New(nil, catalog.Catalog{devnet}, nil, nil).serving(devnet); !served {
+	if _, served := New(nil, catalog.Catalog{devnet}, nil, 0, nil).serving(devnet); !served {
 		t.Error("a test network alone is not served")
 	}
 }
@@ -75,11 +75,15 @@ func TestSolanasErrorsGetAgorasReasons(t *testing.T) {
 
 func TestAnUndecidedTransactionIsPursuedLessOftenAndThenLeftToTheScan(t *testing.T) {
 	now := time.Now()
-	for age, want := range map[time.Duration]time.Duration{0: time.Second, 50 * time.Second: 10 * time.Second, time.Hour: maxRetry, 25 * time.Hour: unsentLife} {
+	for age, want := range map[time.Duration]time.Duration{0: time.Second, 50 * time.Second: 10 * time.Second, time.Hour: maxRetry, 25 * time.Hour: abandonedLife} {
 		stored := store.KinTransaction{Status: store.KinAccepted, SubmittedAt: now.Add(-age)}
-		if schedule(&stored, now); stored.DueAt.Sub(now) != want || (stored.Status == store.KinUnsent) != (want == unsentLife) {
+		if schedule(&stored, now); stored.DueAt.Sub(now) != want || (stored.Status == store.KinUnsent) != (want == abandonedLife) {
 			t.Errorf("after %s: %s, due in %s", age, stored.Status, stored.DueAt.Sub(now))
 		}
+	}
+	refused := store.KinTransaction{Status: store.KinUnsent, SubmittedAt: now}
+	if schedule(&refused, now); refused.DueAt.Sub(now) != time.Hour {
+		t.Errorf("a refused one is kept for %s", refused.DueAt.Sub(now))
 	}
 }
 

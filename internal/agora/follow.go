@@ -49,11 +49,14 @@ func (g *Gateway) Observe(ctx context.Context, tx *store.Tx, change ledger.Chang
 }
 
 // Tend pursues the submissions that have no verdict, as after a crash or a
-// node's timeout, and forgets those that were refused long ago.
+// node's timeout, and drops what has aged out.
 func (g *Gateway) Tend(ctx context.Context, chain *catalog.Chain, position cursor.Cursor) error {
 	n, served := g.serving(chain)
 	if !served {
 		return nil
+	}
+	if err := g.prune(ctx, n, position); err != nil {
+		return err
 	}
 	due, err := g.store.DueKinTransactions(ctx, n.Network, time.Now(), tendBatch)
 	if err != nil {
@@ -62,9 +65,20 @@ func (g *Gateway) Tend(ctx context.Context, chain *catalog.Chain, position curso
 	var group errgroup.Group
 	group.SetLimit(tendWorkers)
 	for _, stored := range due {
-		group.Go(func() error { return g.tend(ctx, n, stored.ID, position.Confirmed) })
+		if stored.Status != store.KinUnsent { // the next prune deletes it
+			group.Go(func() error { return g.tend(ctx, n, stored.ID, position.Confirmed) })
+		}
 	}
 	return group.Wait()
+}
+
+// prune trims only what the scan has settled, since the scan matches by the invoices.
+func (g *Gateway) prune(ctx context.Context, n network, position cursor.Cursor) error {
+	now := time.Now()
+	if err := g.store.ForgetKinTransactions(ctx, n.Network, now); err != nil || g.retention == 0 {
+		return err
+	}
+	return g.store.TrimKinTransactions(ctx, n.Network, now.Add(-g.retention), position.Settled.Number)
 }
 
 func (g *Gateway) tend(ctx context.Context, n network, id string, confirmed uint64) error {
@@ -72,13 +86,10 @@ func (g *Gateway) tend(ctx context.Context, n network, id string, confirmed uint
 	var claimed bool
 	err := g.store.Update(ctx, func(tx *store.Tx) (err error) {
 		stored, err = tx.LockKinTransaction(ctx, id)
-		switch claimed = false; {
-		case err != nil, stored.Status.Finished(), stored.DueAt.After(time.Now()):
+		if claimed = err == nil && !stored.Status.Finished() && stored.Status != store.KinUnsent && !stored.DueAt.After(time.Now()); !claimed {
 			return err
-		case stored.Status == store.KinUnsent:
-			return tx.DeleteKinTransaction(ctx, id)
 		}
-		stored.DueAt, claimed = time.Now().Add(claimLength), true
+		stored.DueAt = time.Now().Add(claimLength)
 		return tx.SaveKinTransaction(ctx, stored)
 	})
 	if err != nil || !claimed {

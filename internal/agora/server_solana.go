@@ -6,6 +6,8 @@ import (
 	"errors"
 	"net/http"
 
+	sol "github.com/gagliardetto/solana-go"
+
 	"github.com/tollbell/tollbell/internal/agora/agorapb"
 	"github.com/tollbell/tollbell/internal/fault"
 	"github.com/tollbell/tollbell/internal/store"
@@ -30,8 +32,8 @@ func (s *server) submitSolana(ctx context.Context, header http.Header, in *agora
 	case err != nil:
 		return nil, err
 	}
-	sent, err := given.network.parse(stored.Raw)
-	out := &agorapb.SubmitSolanaResponse{Signature: &agorapb.Bytes{Value: sent.id}}
+	signature, err := sol.SignatureFromBase58(string(stored.Tx))
+	out := &agorapb.SubmitSolanaResponse{Signature: &agorapb.Bytes{Value: signature[:]}}
 	if stored.Status == store.KinFailed || stored.Status == store.KinUnsent {
 		out.Result, out.TransactionError = agorapb.SubmitSolanaResponse_FAILED, solanaError(stored.Result)
 	}

@@ -68,7 +68,7 @@ func (s *server) getTransaction(ctx context.Context, header http.Header, in *ago
 	if err != nil && !errors.Is(err, fault.NotFound) {
 		return nil, err
 	}
-	if stored.Status != store.KinSucceeded {
+	if stored.Status != store.KinSucceeded || stored.Raw == nil {
 		record, err := node.Record(ctx, chains.TxHash(hex.EncodeToString(hash)))
 		if errors.Is(err, chains.ErrUnknown) || err == nil && record.Failed {
 			return &agorapb.GetTransactionResponse{State: agorapb.GetTransactionResponse_UNKNOWN}, nil

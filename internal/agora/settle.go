@@ -1,6 +1,7 @@
 package agora
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -15,8 +16,9 @@ const (
 	// pursuitLimit left to the scan.
 	minRetry, maxRetry = time.Second, 5 * time.Minute
 	pursuitLimit       = 24 * time.Hour
-	// unsentLife is how long a refused transaction's invoices are kept, in case it lands after all.
-	unsentLife = 7 * 24 * time.Hour
+	// An unsent transaction's invoices are kept in case it lands after all: briefly
+	// if it was refused, which costs its sender nothing, and long if no node ever decided.
+	refusedLife, abandonedLife = time.Hour, 7 * 24 * time.Hour
 )
 
 // appOf finds the app that a transaction's memo names.
@@ -52,6 +54,9 @@ func settle(ctx context.Context, tx *store.Tx, n network, t transaction, found v
 		schedule(&stored, time.Now())
 	}
 	if stored.Status.Finished() && !stored.Announced && app.EventsURL != "" {
+		if stored.Raw == nil { // trimmed before its app had a webhook
+			stored.Raw = t.raw
+		}
 		body, err := eventBody(n.version, t.id, stored, app.InvoiceListBase64)
 		if err != nil {
 			return stored, err
@@ -66,9 +71,11 @@ func settle(ctx context.Context, tx *store.Tx, n network, t transaction, found v
 func schedule(stored *store.KinTransaction, now time.Time) {
 	switch age := now.Sub(stored.SubmittedAt); {
 	case stored.Status.Finished():
-		stored.DueAt = time.Time{}
-	case stored.Status == store.KinUnsent || age > pursuitLimit:
-		stored.Status, stored.DueAt = store.KinUnsent, now.Add(unsentLife)
+		stored.DueAt, stored.SubmittedAt = time.Time{}, cmp.Or(stored.SubmittedAt, now)
+	case stored.Status == store.KinUnsent:
+		stored.DueAt = now.Add(refusedLife)
+	case age > pursuitLimit:
+		stored.Status, stored.DueAt = store.KinUnsent, now.Add(abandonedLife)
 	default:
 		stored.DueAt = now.Add(max(minRetry, min(age/5, maxRetry)))
 	}

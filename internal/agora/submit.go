@@ -21,6 +21,8 @@ const (
 	patience = 45 * time.Second
 	// lookEvery is how often a waiting client's transaction is read again.
 	lookEvery = 100 * time.Millisecond
+	// maxUndecided bounds what is stored for one network while its nodes give no verdicts.
+	maxUndecided = 5000
 )
 
 var errUndecided = fault.Unavailable.New("the network has not decided yet, and the transaction may still land: submit the same one again")
@@ -53,18 +55,30 @@ func newSubmission(n network, raw []byte, list *agorapb.InvoiceList, from user) 
 func (g *Gateway) submit(ctx context.Context, s submission) (store.KinTransaction, error) {
 	stored, sent, err := g.sent(ctx, s)
 	if err == nil && !sent {
-		var approved transaction
-		if approved, err = g.approve(ctx, s); err == nil {
-			s.transaction = approved
-			stored, err = g.dispatch(ctx, s)
-		} else if twin, sent, _ := g.sent(ctx, s); sent { // while the app was deciding
-			stored, err = twin, nil
-		}
+		stored, err = g.submitNew(ctx, s)
 	}
 	if err != nil {
 		return stored, err
 	}
 	return g.await(ctx, stored, hasVerdict)
+}
+
+func (g *Gateway) submitNew(ctx context.Context, s submission) (stored store.KinTransaction, err error) {
+	switch undecided, err := g.store.CountUndecidedKinTransactions(ctx, s.network.Network); {
+	case err != nil:
+		return stored, err
+	case undecided >= maxUndecided:
+		return stored, fault.TooMany.New("%d transactions are waiting for the network, so this one was not submitted: try again later", undecided)
+	}
+	approved, err := g.approve(ctx, s)
+	if err != nil {
+		if twin, sent, _ := g.sent(ctx, s); sent { // while the app was deciding
+			return twin, nil
+		}
+		return stored, err
+	}
+	s.transaction = approved
+	return g.dispatch(ctx, s)
 }
 
 // sent reads a submission, and reports whether a node has had it and not refused it.

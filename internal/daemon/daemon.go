@@ -74,7 +74,7 @@ func Open(ctx context.Context, settings config.Config, log *slog.Logger, options
 		return nil, errors.Join(err, db.Close())
 	}
 	d.treasury = treasury.New(db, d.Ledger, log)
-	d.agora = agora.New(db, settings.Chains, d.webhooks, log)
+	d.agora = agora.New(db, settings.Chains, d.webhooks, settings.Retention, log)
 	return d, nil
 }
 

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"encoding/json"
+	"slices"
 	"strings"
 	"time"
 
@@ -33,7 +34,8 @@ type KinTransaction struct {
 	ID      string
 	Network chains.Network
 	Tx      chains.TxHash
-	Raw     []byte
+	// Raw is nil once the transaction is trimmed.
+	Raw []byte
 	// Invoices is an invoice list in protobuf, or nil.
 	Invoices []byte
 	Status   KinStatus
@@ -43,8 +45,9 @@ type KinTransaction struct {
 	// Announced says that its app's event is recorded.
 	Announced bool
 	// Notes and Since are those of a chains.Attempt.
-	Notes       json.RawMessage
-	Since       uint64
+	Notes json.RawMessage
+	Since uint64
+	// SubmittedAt is when it was last submitted, or else when a scan found it.
 	SubmittedAt time.Time
 	// DueAt is when it next needs attention. Until then, one that is KinSending
 	// belongs to whoever set that. It is zero once finished.
@@ -78,10 +81,40 @@ func (tx *Tx) SaveKinTransaction(ctx context.Context, transaction KinTransaction
 	return kinTransactions.update(ctx, tx, transaction)
 }
 
-// DeleteKinTransaction deletes a transaction, if it is there.
-func (tx *Tx) DeleteKinTransaction(ctx context.Context, id string) error {
-	_, err := tx.exec(ctx, "DELETE FROM kin_transactions WHERE id = ?", id)
-	return err
+// ForgetKinTransactions deletes a network's unsent transactions that are due.
+func (s *Store) ForgetKinTransactions(ctx context.Context, network chains.Network, now time.Time) error {
+	return s.sweepKinTransactions(ctx, network, "DELETE FROM kin_transactions", "due_at > 0 AND due_at <= ? AND status = 'unsent'", micros(now))
+}
+
+// TrimKinTransactions drops the bytes and invoices of the finished transactions
+// from before a time, up to a block. What is left keeps each from being announced again.
+func (s *Store) TrimKinTransactions(ctx context.Context, network chains.Network, before time.Time, upTo uint64) error {
+	return s.sweepKinTransactions(ctx, network, "UPDATE kin_transactions SET raw = 'null', invoices = 'null'",
+		"status IN ('succeeded', 'failed') AND submitted_at < ? AND raw <> 'null' AND block_number <= ?", micros(before), upTo)
+}
+
+// sweepKinTransactions makes a change to the rows that meet a condition, which
+// the change must end, a batch at a time. With none, it takes no write lock.
+func (s *Store) sweepKinTransactions(ctx context.Context, network chains.Network, change, condition string, args ...any) error {
+	for {
+		batch, err := queryColumn[string](ctx, s.Reader, "SELECT id FROM kin_transactions WHERE network = ? AND "+condition+" LIMIT ?",
+			slices.Concat([]any{network}, args, []any{pruneBatch})...)
+		if err != nil || len(batch) == 0 {
+			return err
+		}
+		among, list := in(s.Reader, "id", batch)
+		if err := s.Update(ctx, func(tx *Tx) error { // the condition again, since a row may have changed
+			_, err := tx.exec(ctx, change+" WHERE "+among+" AND "+condition, slices.Concat([]any{list}, args)...)
+			return err
+		}); err != nil {
+			return err
+		}
+	}
+}
+
+// CountUndecidedKinTransactions counts a network's transactions that are being pursued.
+func (r Reader) CountUndecidedKinTransactions(ctx context.Context, network chains.Network) (int, error) {
+	return queryValue[int](ctx, r, "SELECT count(*) FROM kin_transactions WHERE network = ? AND status IN ('sending', 'accepted') AND raw <> 'null'", network)
 }
 
 // KinTransaction reads a transaction by its ID.
