@@ -98,10 +98,28 @@ func TestVendorBodiesHaveTheirDocumentedFields(t *testing.T) {
 		},
 		"xsynesis payout.created":   {"resource_type", "payout", "resource_id", "po_5r", "payload.amount_cents", "700", "payload.method", "wallet_transfer", "payload.status", "requested"},
 		"xsynesis payout.completed": {"resource_id", "evt_1", "payload.payout_id", "po_5r"},
+		"xsynesis payout.failed":    {"payload.failure_reason", "reverted", "payload.final", "true"},
 		"agentgate request.decided": {"event", "request.decided", "timestamp", "2027-01-15T08:00:00Z", "data.id", "req_4m", "data.params.amount", "7.00", "data.decidedBy", "ops"},
 	} {
 		wire, kind, _ := strings.Cut(name, " ")
 		apitest.Reply{Body: render(t, delivery.Format(wire), events.Type(kind))}.Expect(t, want...)
+	}
+}
+
+func TestWhatIsUnknownOfASendIsNullButInAgentaOSText(t *testing.T) {
+	data, _ := json.Marshal(events.Send{})
+	for name, want := range map[delivery.Format]string{"standard": "null", "agentaos": `""`} {
+		for _, kind := range []events.Type{events.SendCompleted, events.SendFailed} {
+			wire, _ := format.Choose(name)
+			_, body, _ := wire.Render(format.Message{Event: &events.Event{Type: kind, Data: data}, Secrets: []string{"secret"}})
+			var got struct {
+				Data struct{ From, To, Amount, Token json.RawMessage }
+			}
+			_ = json.Unmarshal(body, &got)
+			if d := got.Data; string(d.From) != want || string(d.To) != want || string(d.Token) != want || (string(d.Amount) == "null") != (want == "null") {
+				t.Errorf("%s: %s", name, body)
+			}
+		}
 	}
 }
 

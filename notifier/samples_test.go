@@ -65,8 +65,8 @@ type sample struct {
 // samples has an example of each event.
 func samples() []sample {
 	send := events.Send{
-		TransactionID: "3f0c6b1e-5a7d-4c29-9b84-2e6d1a0f7c53", Status: "completed", TxHash: new(sampleTx), From: sampleSeller, To: sampleBuyer,
-		Amount: amount("7"), Token: "USDC", Place: samplePlace, Confirmation: "3",
+		TransactionID: "3f0c6b1e-5a7d-4c29-9b84-2e6d1a0f7c53", Status: "completed", TxHash: new(sampleTx), From: new(sampleSeller), To: new(sampleBuyer),
+		Amount: new(amount("7")), Token: new("USDC"), Place: samplePlace, Confirmation: "3",
 	}
 	payout := events.Payout{PayoutID: "po_5r", Status: "requested", Amount: amount("7"), Currency: "USDC", Destination: sampleBuyer, Method: "wallet_transfer", Place: samplePlace}
 	asked := events.Request{ID: "req_4m", Action: "send_funds", Status: "pending", Params: json.RawMessage(`{"amount":"7.00"}`), CreatedAt: sampleTime.Add(-2 * time.Minute)}
@@ -101,7 +101,7 @@ func samples() []sample {
 			p.Status, p.SendID, p.TxHash = "completed", &send.TransactionID, send.TxHash
 		})},
 		{events.PayoutFailed, "A payout's send failed.", with(payout, func(p *events.Payout) {
-			p.Status, p.SendID, p.TxHash, p.FailureReason = "failed", &send.TransactionID, send.TxHash, "reverted"
+			p.Status, p.SendID, p.TxHash, p.FailureReason, p.Final = "failed", &send.TransactionID, send.TxHash, "reverted", new(true)
 		})},
 		{events.RequestCreated, "An approval is asked for.", asked},
 		{events.RequestDecided, "A request is approved or denied.", approved},

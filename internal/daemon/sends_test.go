@@ -173,6 +173,16 @@ func TestARevertOrAnotherPaymentAtTheNonceFailsASendAndASpeedUpCompletesIt(t *te
 	})
 }
 
+func TestTheEventOfARevertedBareHashKnowsNoMoreThanTheAPI(t *testing.T) {
+	t.Parallel()
+	s := startEVMSender(t, daemontest.Setup{})
+	hash := s.broadcast(surely(s.geth.SignWith(t.Context(), s.payment("1"), evmnode.Options{Revert: true}))(t))
+	s.mine(1)
+	reverted := s.send("txHash", hash)
+	s.hear("send.failed", reverted).Expect(t, "data.from", "null", "data.to", "null", "data.amount", "null", "data.token", "null")
+	s.reread(reverted).Expect(t, "from", "null", "to", "null", "amount", "null", "token", "null")
+}
+
 func TestABareHashThatWasSeenInThePoolIsJudgedByItsReplacement(t *testing.T) {
 	t.Parallel()
 	s := startEVMSender(t, daemontest.Setup{})

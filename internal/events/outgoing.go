@@ -14,11 +14,11 @@ type Send struct {
 	Status        string `json:"status"`
 	// TxHash is null if no transaction reached a block.
 	TxHash *chains.TxHash `json:"txHash"`
-	From   chains.Address `json:"from"`
-	To     chains.Address `json:"to"`
-	Amount chains.Amount  `json:"amount"`
-	// Token is the asset's symbol.
-	Token string `json:"token"`
+	// From, To, Amount and Token, the asset's symbol, are null where they are not known.
+	From   *chains.Address `json:"from"`
+	To     *chains.Address `json:"to"`
+	Amount *chains.Amount  `json:"amount"`
+	Token  *string         `json:"token"`
 	Place
 	Description  *string      `json:"description"`
 	Confirmation chains.Level `json:"confirmation,omitempty"`

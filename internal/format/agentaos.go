@@ -33,7 +33,10 @@ func agentaOSBody(message Message) ([]byte, error) {
 	switch event.Type {
 	case events.SessionCompleted:
 		data["rail"] = json.RawMessage(`"crypto"`)
+	case events.SendCompleted:
+		fillTransfer(data)
 	case events.SendFailed: // its txHash is documented as always null
+		fillTransfer(data)
 		data["failedTxHash"], data["failed_tx_hash"] = data["txHash"], data["txHash"]
 		data["txHash"], data["tx_hash"] = nil, nil
 	}
@@ -43,4 +46,13 @@ func agentaOSBody(message Message) ([]byte, error) {
 		Sequence int64       `json:"sequence"`
 		Data     fields      `json:"data"`
 	}{event.ID, event.Type, event.Sequence, data})
+}
+
+// fillTransfer writes what is not known of a send as text: the vendor's fields are never null.
+func fillTransfer(send fields) {
+	for name, blank := range map[string]string{"from": `""`, "to": `""`, "amount": `"0.00"`, "token": `""`} {
+		if string(send[name]) == "null" {
+			send[name] = json.RawMessage(blank)
+		}
+	}
 }

@@ -91,6 +91,7 @@ type xSynesisPayout struct {
 	TxHash        *chains.TxHash `json:"tx_hash,omitempty"`
 	CamelTxHash   *chains.TxHash `json:"txHash,omitempty"`
 	FailureReason string         `json:"failure_reason,omitempty"`
+	Final         *bool          `json:"final,omitempty"`
 }
 
 // xSynesisBody gives an event that is not the vendor's own its id as
@@ -118,7 +119,7 @@ func xSynesisBody(message Message) (body []byte, err error) {
 			if event.Type == events.PayoutCreated {
 				envelope.ResourceID = p.PayoutID
 			}
-			return xSynesisPayout{p.PayoutID, centsOf(p.Amount, p.Currency, p.Place), p.Destination, p.Method, p.Status, p.TxHash, p.TxHash, p.FailureReason}
+			return xSynesisPayout{p.PayoutID, centsOf(p.Amount, p.Currency, p.Place), p.Destination, p.Method, p.Status, p.TxHash, p.TxHash, p.FailureReason, p.Final}
 		})
 	default:
 		envelope.Payload, err = passOn(event.Data)

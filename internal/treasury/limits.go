@@ -82,9 +82,18 @@ type sendParams struct {
 	PayoutID sends.PayoutID `json:"payoutId,omitempty"`
 	Network  chains.Network `json:"network"`
 	TxHash   chains.TxHash  `json:"txHash,omitempty"`
-	events.SentTransfer
+	// SentTransfer repeats the first of Transfers, if there is one.
+	*events.SentTransfer
 	Transfers []events.SentTransfer `json:"transfers"`
 	Undecoded bool                  `json:"undecoded"`
+}
+
+func paramsOf(s *sends.Send) sendParams {
+	params := sendParams{SendID: s.ID, PayoutID: s.Payout, Network: s.Network, TxHash: s.Hash, Transfers: Transfers(s), Undecoded: s.Pursuit.Opaque}
+	if len(params.Transfers) > 0 {
+		params.SentTransfer = &params.Transfers[0]
+	}
+	return params
 }
 
 type sendContext struct {
@@ -109,7 +118,7 @@ func (b *book) weigh(ctx context.Context, s *sends.Send, order Order) error {
 		ID: ids.New[approvals.ID]("req"), Merchant: s.Merchant, Action: "send_funds", Send: string(s.ID),
 		ExpiresAt: b.now.Add(cmp.Or(order.ApprovalLife, defaultApprovalLife)),
 	}
-	if request.Params, err = json.Marshal(sendParams{s.ID, s.Payout, s.Network, s.Hash, firstTransfer(s), Transfers(s), s.Pursuit.Opaque}); err != nil {
+	if request.Params, err = json.Marshal(paramsOf(s)); err != nil {
 		return err
 	}
 	if request.Context, err = json.Marshal(sendContext{why, s.Description}); err != nil {

@@ -10,15 +10,9 @@ import (
 func Transfers(s *sends.Send) []events.SentTransfer {
 	described := make([]events.SentTransfer, len(s.Transfers()))
 	for i, t := range s.Transfers() {
-		described[i] = describe(t)
+		described[i] = events.SentTransfer{From: t.From, To: t.To, Amount: t.Amount, Token: t.Currency}
 	}
 	return described
-}
-
-func firstTransfer(s *sends.Send) events.SentTransfer { return describe(s.First()) }
-
-func describe(t sends.Transfer) events.SentTransfer {
-	return events.SentTransfer{From: t.From, To: t.To, Amount: t.Amount, Token: t.Currency}
 }
 
 // tell reports a send's outcome, and its payout's, unless the merchant has
@@ -30,9 +24,12 @@ func (b *book) tell(s *sends.Send) {
 	first, kind, payoutKind := s.First(), events.SendCompleted, events.PayoutCompleted
 	data := events.Send{
 		TransactionID: string(s.ID), Status: string(s.Status), TxHash: events.Optional(s.TxHash()),
-		From: first.From, To: first.To, Amount: first.Amount, Token: first.Currency, Transfers: Transfers(s),
+		From: events.Optional(first.From), To: events.Optional(first.To), Token: events.Optional(first.Currency), Transfers: Transfers(s),
 		Place: b.ledger.Place(s.Network), Description: events.Optional(s.Description), Confirmation: s.Landing.Level,
 		PayoutID: string(s.Payout), RequestID: string(s.Request),
+	}
+	if !first.Amount.IsZero() {
+		data.Amount = &first.Amount
 	}
 	if s.Status == sends.Failed {
 		kind, payoutKind = events.SendFailed, events.PayoutFailed
