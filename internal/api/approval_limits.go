@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"time"
@@ -20,19 +21,19 @@ func (o outgoing) addApprovalLimits() {
 }
 
 type approvalLimitSetting struct {
-	Amount decimal `json:"amount" doc:"How much may go out within the window without approval. With 0, every send needs one"`
-	Window int     `json:"window,omitempty" minimum:"60" maximum:"31536000" doc:"Seconds. Default a day"`
+	Amount decimal   `json:"amount" doc:"How much may go out within the window without approval. With 0, every send needs one"`
+	Window *duration `json:"window,omitempty" doc:"How far back the total reaches, from 1m to 365d. Default 24h"`
 }
 
 type approvalLimit struct {
 	Currency string        `json:"currency" doc:"It is the limit's id"`
 	Amount   chains.Amount `json:"amount"`
-	Window   int           `json:"window" doc:"Seconds"`
+	Window   duration      `json:"window"`
 	Managed  bool          `json:"managed" doc:"The configuration file declares it"`
 }
 
 func showLimit(l approvals.Limit) approvalLimit {
-	return approvalLimit{l.Currency, l.Amount, int(l.Window / time.Second), l.Managed}
+	return approvalLimit{l.Currency, l.Amount, duration(l.Window), l.Managed}
 }
 
 func (o outgoing) listLimits(ctx context.Context, _ *struct{}) (list[approvalLimit], error) {
@@ -45,7 +46,11 @@ func (o outgoing) setLimit(ctx context.Context, in *change[approvalLimitSetting]
 	if err != nil {
 		return approvalLimit{}, fault.Invalid.New("amount: %w", err)
 	}
-	limit, err := o.treasury.SetLimit(ctx, approvals.Limit{Merchant: caller(ctx).Merchant, Currency: in.ID, Amount: amount, Window: time.Duration(in.Body.Window) * time.Second})
+	window := time.Duration(*cmp.Or(in.Body.Window, new(duration(approvals.DefaultWindow))))
+	if window < time.Minute || window > 365*24*time.Hour {
+		return approvalLimit{}, fault.Invalid.New("window must be from 1m to 365d")
+	}
+	limit, err := o.treasury.SetLimit(ctx, approvals.Limit{Merchant: caller(ctx).Merchant, Currency: in.ID, Amount: amount, Window: window})
 	return showLimit(limit), err
 }
 

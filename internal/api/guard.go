@@ -6,13 +6,13 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"strings"
 	"unicode/utf8"
 
 	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/tollbell/tollbell/internal/fault"
 	"github.com/tollbell/tollbell/internal/merchant"
+	"github.com/tollbell/tollbell/internal/store"
 	"github.com/tollbell/tollbell/internal/throttle"
 )
 
@@ -41,10 +41,8 @@ func checkRequest(w http.ResponseWriter, r *http.Request) error {
 	for _, values := range r.URL.Query() {
 		texts = append(texts, values...)
 	}
-	for _, text := range texts {
-		if !utf8.ValidString(text) || strings.ContainsRune(text, 0) {
-			return fault.Invalid.New("the URL or a header holds a NUL character, or is not UTF-8")
-		}
+	if !store.Storable(texts...) {
+		return fault.Invalid.New("the URL or a header holds a NUL character, or is not UTF-8")
 	}
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBody))
 	if errors.As(err, new(*http.MaxBytesError)) {

@@ -97,10 +97,10 @@ func (k kinAppRoutes) update(ctx context.Context, in *change[KinAppSettings]) (k
 	return k.showWithSecret(app)
 }
 
-type kinAppDeleted struct {
-	Deleted bool `json:"deleted"`
-}
-
-func (k kinAppRoutes) delete(ctx context.Context, in *byID) (kinAppDeleted, error) {
-	return kinAppDeleted{true}, k.gateway.DeleteApp(ctx, caller(ctx).Merchant, in.ID)
+func (k kinAppRoutes) delete(ctx context.Context, in *byID) (kinApp, error) {
+	app, err := k.get(ctx, in)
+	if err != nil {
+		return app, err
+	}
+	return app, k.gateway.DeleteApp(ctx, caller(ctx).Merchant, string(app.ID))
 }

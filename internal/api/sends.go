@@ -37,13 +37,13 @@ func (a *API) AddSends(books *treasury.Treasury, known catalog.Catalog) {
 
 // Sending is what a send and a payout are both made from. It is exported only so that huma reads it when embedded.
 type Sending struct {
-	Network              string `json:"network" maxLength:"200" doc:"A chain's name or CAIP-2 id"`
-	SignedTransaction    string `json:"signedTransaction,omitempty" maxLength:"400000" doc:"Tollbell broadcasts it. Hex on EVM, base64 or base58 on Solana, base64 XDR on Stellar and Kin"`
-	TxHash               string `json:"txHash,omitempty" maxLength:"200" doc:"A transaction that you broadcast"`
-	LastValidBlockHeight uint64 `json:"lastValidBlockHeight,omitempty" maximum:"9007199254740991" doc:"Solana: as getLatestBlockhash gave it"`
-	From                 string `json:"from,omitempty" maxLength:"200"`
-	Description          string `json:"description,omitempty" maxLength:"1000"`
-	ApprovalExpiresIn    int    `json:"approvalExpiresIn,omitempty" minimum:"1" maximum:"2592000" doc:"Seconds that a request for approval waits, if one is needed. Default a day"`
+	Network              string      `json:"network" maxLength:"200" doc:"A chain's name or CAIP-2 id"`
+	SignedTransaction    string      `json:"signedTransaction,omitempty" maxLength:"400000" doc:"Tollbell broadcasts it. Hex on EVM, base64 or base58 on Solana, base64 XDR on Stellar and Kin"`
+	TxHash               string      `json:"txHash,omitempty" maxLength:"200" doc:"A transaction that you broadcast"`
+	LastValidBlockHeight uint64      `json:"lastValidBlockHeight,omitempty" maximum:"9007199254740991" doc:"Solana: as getLatestBlockhash gave it"`
+	From                 string      `json:"from,omitempty" maxLength:"200"`
+	Description          description `json:"description,omitempty"`
+	ApprovalExpiresIn    int         `json:"approvalExpiresIn,omitempty" minimum:"1" maximum:"2592000" doc:"Seconds that a request for approval waits, if one is needed. Default a day"`
 }
 
 func (s Sending) order(ctx context.Context, to, currency string, amount chains.Amount) treasury.Order {
@@ -51,7 +51,7 @@ func (s Sending) order(ctx context.Context, to, currency string, amount chains.A
 		ID: sends.NewID(), Merchant: caller(ctx).Merchant, Network: s.Network,
 		SignedTransaction: s.SignedTransaction, TxHash: s.TxHash, LastValidHeight: s.LastValidBlockHeight,
 		From: s.From, To: to, Currency: currency, Amount: amount,
-		Description: s.Description, ApprovalLife: time.Duration(s.ApprovalExpiresIn) * time.Second,
+		Description: string(s.Description), ApprovalLife: time.Duration(s.ApprovalExpiresIn) * time.Second,
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/tollbell/tollbell/chains"
+	"github.com/tollbell/tollbell/internal/checkout"
 	"github.com/tollbell/tollbell/internal/fault"
 	"github.com/tollbell/tollbell/internal/merchant"
 	"github.com/tollbell/tollbell/internal/store"
@@ -74,6 +75,13 @@ func (o object) raw() json.RawMessage {
 		return json.RawMessage("{}")
 	}
 	return json.RawMessage(o)
+}
+
+// description is a text with the limit of a session's.
+type description string
+
+func (description) Schema(huma.Registry) *huma.Schema {
+	return &huma.Schema{Type: huma.TypeString, MaxLength: new(checkout.MaxDescription)}
 }
 
 // decimal is an amount as it was typed: a string, or a JSON number read by its digits.

@@ -3,12 +3,10 @@ package api
 import (
 	"cmp"
 	"encoding/json"
-	"fmt"
 	"time"
 
 	"github.com/danielgtaylor/huma/v2"
 
-	"github.com/tollbell/tollbell/internal/config"
 	"github.com/tollbell/tollbell/internal/delivery"
 	"github.com/tollbell/tollbell/internal/events"
 )
@@ -20,7 +18,7 @@ type WebhookSettings struct {
 	IsActive *bool `json:"is_active,omitempty" doc:"The same as enabled"`
 
 	Retry                webhookSchedule `json:"retry,omitzero" required:"false" doc:"The waits between attempts; [] for one attempt only; null for the format's own"`
-	Timeout              *webhookWait    `json:"timeout,omitempty"`
+	Timeout              *duration       `json:"timeout,omitempty"`
 	MaxConcurrent        *int            `json:"maxConcurrent,omitempty" doc:"The most attempts at once; default 8"`
 	RateLimit            *float64        `json:"rateLimit,omitempty" doc:"Attempts a second; 0 for no limit"`
 	LegacySecretHeaders  *bool           `json:"legacySecretHeaders,omitempty" doc:"x402layer: also send the secret itself"`
@@ -43,7 +41,7 @@ func (s WebhookSettings) apply(options *delivery.Options) {
 // webhookSchedule tells a null list of waits from one that was left out.
 type webhookSchedule struct {
 	given bool
-	waits []webhookWait
+	waits []duration
 }
 
 func (s *webhookSchedule) UnmarshalJSON(text []byte) error {
@@ -54,25 +52,7 @@ func (s *webhookSchedule) UnmarshalJSON(text []byte) error {
 func (s webhookSchedule) MarshalJSON() ([]byte, error) { return json.Marshal(s.waits) }
 
 func (webhookSchedule) Schema(registry huma.Registry) *huma.Schema {
-	return &huma.Schema{Type: huma.TypeArray, Items: webhookWait(0).Schema(registry), Nullable: true}
-}
-
-// webhookWait is a length of time, such as "5m".
-type webhookWait time.Duration
-
-func (w webhookWait) MarshalText() ([]byte, error) { return []byte(time.Duration(w).String()), nil }
-
-func (w *webhookWait) UnmarshalText(text []byte) error {
-	wait, err := config.ParseDuration(string(text))
-	if err != nil {
-		return fmt.Errorf("%.40q is no length of time: write each wait with a unit and no sign, such as \"500ms\", \"5m\" or \"1d\"", text)
-	}
-	*w = webhookWait(wait)
-	return nil
-}
-
-func (webhookWait) Schema(huma.Registry) *huma.Schema {
-	return &huma.Schema{Type: huma.TypeString, Examples: []any{"5m"}}
+	return &huma.Schema{Type: huma.TypeArray, Items: duration(0).Schema(registry), Nullable: true}
 }
 
 func convertWaits[To, From ~int64](waits []From) []To {
@@ -99,12 +79,12 @@ type Webhook struct {
 	Signed         bool                `json:"signed"`
 	OldSecretUntil time.Time           `json:"oldSecretUntil,omitzero" doc:"Until when the secret from before a rotation signs"`
 
-	Retry                []webhookWait `json:"retry" doc:"Null for the format's own"`
-	Timeout              webhookWait   `json:"timeout,omitempty"`
-	MaxConcurrent        int           `json:"maxConcurrent,omitempty"`
-	RateLimit            float64       `json:"rateLimit,omitempty"`
-	LegacySecretHeaders  bool          `json:"legacySecretHeaders,omitempty"`
-	TimestampedSignature bool          `json:"timestampedSignature,omitempty"`
+	Retry                []duration `json:"retry" doc:"Null for the format's own"`
+	Timeout              duration   `json:"timeout,omitempty"`
+	MaxConcurrent        int        `json:"maxConcurrent,omitempty"`
+	RateLimit            float64    `json:"rateLimit,omitempty"`
+	LegacySecretHeaders  bool       `json:"legacySecretHeaders,omitempty"`
+	TimestampedSignature bool       `json:"timestampedSignature,omitempty"`
 
 	Failures        int        `json:"failures" doc:"Failed attempts since the last success"`
 	FailingSince    *time.Time `json:"failingSince"`
@@ -117,7 +97,7 @@ func showWebhook(e delivery.Endpoint) Webhook {
 		ID: e.ID, URL: e.URL, Format: e.Format, Events: append([]string{}, e.Events...),
 		Enabled: e.Enabled(), Active: e.Enabled(), DisabledReason: e.Disabled, Managed: e.Managed,
 		Signed: e.Secret != "", OldSecretUntil: e.OldSecretUntil,
-		Retry: convertWaits[webhookWait](e.Retry), Timeout: webhookWait(e.Timeout), MaxConcurrent: e.MaxConcurrent, RateLimit: e.RateLimit,
+		Retry: convertWaits[duration](e.Retry), Timeout: duration(e.Timeout), MaxConcurrent: e.MaxConcurrent, RateLimit: e.RateLimit,
 		LegacySecretHeaders: e.LegacySecretHeaders, TimestampedSignature: e.TimestampedSignature,
 		Failures: e.Failures, FailingSince: events.Optional(e.FailingSince), LastDeliveredAt: events.Optional(e.LastDeliveredAt), CreatedAt: e.CreatedAt,
 	}

@@ -78,7 +78,7 @@ func (w webhookRoutes) withSecret(endpoint delivery.Endpoint, err error) (webhoo
 	return webhookWithSecret{Webhook: showWebhook(endpoint), Secret: secret, SigningSecret: secret, Success: true}, err
 }
 
-func (w webhookRoutes) list(ctx context.Context, in *struct{ Paging }) (webhookList, error) {
+func (w webhookRoutes) list(ctx context.Context, in *Paging) (webhookList, error) {
 	page, err := w.store.Endpoints(ctx, caller(ctx).Merchant, in.page())
 	shown := listOf(page, showWebhook)
 	return webhookList{shown.Items, shown.NextCursor, listOf(page, showAgentGateWebhook).Items}, err
@@ -112,10 +112,7 @@ type webhookChange struct {
 	WebhookSettings
 }
 
-func (w webhookRoutes) update(ctx context.Context, in *struct {
-	ID   string `path:"id" maxLength:"200"`
-	Body webhookChange
-}) (webhookWithSecret, error) {
+func (w webhookRoutes) update(ctx context.Context, in *change[webhookChange]) (webhookWithSecret, error) {
 	body := in.Body
 	change := webhooks.Change{URL: body.URL, Events: body.Events, Enabled: body.enabled(), Options: body.apply}
 	if body.Secret != "" || body.RotateSecret || body.SnakeRotateSecret {
@@ -129,14 +126,11 @@ func (w webhookRoutes) update(ctx context.Context, in *struct {
 }
 
 type webhookRotation struct {
-	Secret  string       `json:"secret,omitempty" doc:"Generated if absent"`
-	KeepOld *webhookWait `json:"keepOld,omitempty" doc:"How long the old secret signs: in standard beside the new (default 24h), elsewhere in its place (default 0s)"`
+	Secret  string    `json:"secret,omitempty" doc:"Generated if absent"`
+	KeepOld *duration `json:"keepOld,omitempty" doc:"How long the old secret signs: in standard beside the new (default 24h), elsewhere in its place (default 0s)"`
 }
 
-func (w webhookRoutes) rotate(ctx context.Context, in *struct {
-	ID   string `path:"id" maxLength:"200"`
-	Body *webhookRotation
-}) (webhookWithSecret, error) {
+func (w webhookRoutes) rotate(ctx context.Context, in *change[*webhookRotation]) (webhookWithSecret, error) {
 	body := cmp.Or(in.Body, &webhookRotation{})
 	rotation := webhooks.Rotation{Secret: body.Secret, KeepOld: (*time.Duration)(body.KeepOld)}
 	return w.withSecret(w.registry.Rotate(ctx, caller(ctx).Merchant, delivery.EndpointID(in.ID), rotation))

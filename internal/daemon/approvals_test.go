@@ -66,7 +66,7 @@ func TestAnyActionCanBeAskedDecidedOnceAndConfirmed(t *testing.T) {
 func TestASendAboveTheRollingTotalWaitsForItsOwnApproval(t *testing.T) {
 	onBothDatabases(t, daemontest.Setup{}, func(t *testing.T, s *evmSender) {
 		agent := s.agent()
-		s.API.Want(200, "PUT", usdcLimit, `{"amount":"100"}`).Expect(t, "currency", "USDC", "window", "86400")
+		s.API.Want(200, "PUT", usdcLimit, `{"amount":"100"}`).Expect(t, "currency", "USDC", "window", "24h")
 		agent.Want(403, "PUT", usdcLimit, `{"amount":"9999"}`)
 		agent.Want(403, "DELETE", usdcLimit, "")
 		s.submit(s.sign("60")).Expect(t, "requestId", "null")

@@ -58,6 +58,6 @@ func TestAnIdempotencyKeyGoesByWhatTheBodyMeans(t *testing.T) {
 	webhook := func(retry string) string {
 		return `{"url":"http://127.0.0.1:1/hooks","enabled":false,"retry":["` + retry + `"]}`
 	}
-	rig.API.Want(201, http.MethodPost, "/api/webhooks", webhook("1d"), "Idempotency-Key", "hook").Expect(t, "retry.0", "24h0m0s")
+	rig.API.Want(201, http.MethodPost, "/api/webhooks", webhook("1d"), "Idempotency-Key", "hook").Expect(t, "retry.0", "24h")
 	rig.API.Want(409, http.MethodPost, "/api/webhooks", webhook("5s"), "Idempotency-Key", "hook")
 }

@@ -32,6 +32,18 @@ type tour struct {
 	nodes []local.Chain
 }
 
+// renamed gives a chain with no preset a name fit for a picture.
+type renamed struct {
+	local.Chain
+	name string
+}
+
+func (r renamed) Settings() chains.Settings {
+	settings := r.Chain.Settings()
+	settings.Name = r.name
+	return settings
+}
+
 func (v tour) save(path string, picture []byte) {
 	if err := os.WriteFile(path, picture, 0o644); err != nil {
 		v.t.Fatal(err)
@@ -81,6 +93,7 @@ func (v tour) illustrate(name string, height int64) {
 
 func TestEveryPageFitsAPhoneAndADesktopAndShowsMarkupAsText(t *testing.T) {
 	_, nodes := threeChains(t)
+	nodes[0] = renamed{nodes[0], "Base (local)"}
 	v := tour{newTab(t), daemontest.Start(t, daemontest.Setup{Chains: nodes, Merchant: limit, Chain: "confirm = 2"}), nodes}
 	command(v.tab, emulation.SetScrollbarsHidden, emulation.SetScrollbarsHiddenParams{Hidden: true})
 	seedPayments(t, v.rig, 400)

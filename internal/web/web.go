@@ -12,7 +12,6 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/tollbell/tollbell/internal/fault"
 	"github.com/tollbell/tollbell/internal/ledger"
@@ -100,10 +99,8 @@ func (p *Pages) admit(w http.ResponseWriter, r *http.Request) error {
 	for _, values := range r.Form {
 		texts = append(texts, values...)
 	}
-	for _, text := range texts {
-		if !utf8.ValidString(text) || strings.ContainsRune(text, 0) {
-			return fault.Invalid.New("the address or the form holds a NUL character, or is not UTF-8")
-		}
+	if !store.Storable(texts...) {
+		return fault.Invalid.New("the address or the form holds a NUL character, or is not UTF-8")
 	}
 	return nil
 }

@@ -39,20 +39,20 @@ func Mount(mux *http.ServeMux, site web.Site, buyer Buyer) {
 	}
 }
 
-func (p *pages) session(r *http.Request) (checkout.Session, error) {
+// asked returns the view of the session that the path names.
+func (p *pages) asked(r *http.Request) (view, error) {
 	session, err := p.Store.BuyersSession(r.Context(), checkout.SessionID(r.PathValue("id")))
 	if errors.Is(err, fault.NotFound) {
 		err = fault.NotFound.New("there is no such payment: check that the address is complete, or ask the seller for a new one")
 	}
-	return session, err
+	if err != nil {
+		return view{}, err
+	}
+	return p.view(r.Context(), session)
 }
 
 func (p *pages) show(w http.ResponseWriter, r *http.Request) error {
-	session, err := p.session(r)
-	if err != nil {
-		return err
-	}
-	shown, err := p.view(r.Context(), session)
+	shown, err := p.asked(r)
 	if err != nil {
 		return err
 	}
@@ -67,11 +67,7 @@ func (p *pages) show(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (p *pages) payInSandbox(w http.ResponseWriter, r *http.Request) error {
-	session, err := p.session(r)
-	if err != nil {
-		return err
-	}
-	shown, err := p.view(r.Context(), session)
+	shown, err := p.asked(r)
 	if err != nil {
 		return err
 	}
@@ -84,7 +80,7 @@ func (p *pages) payInSandbox(w http.ResponseWriter, r *http.Request) error {
 			return fault.Unavailable.New("the sandbox could not pay: %w", err)
 		}
 	}
-	http.Redirect(w, r, p.pathOf(session.ID)+"?network="+url.QueryEscape(r.FormValue("network")), http.StatusSeeOther)
+	http.Redirect(w, r, p.pathOf(shown.ID)+"?network="+url.QueryEscape(r.FormValue("network")), http.StatusSeeOther)
 	return nil
 }
 
