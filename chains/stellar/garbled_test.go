@@ -11,6 +11,7 @@ import (
 	"net/http/httputil"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -109,6 +110,26 @@ func TestATransactionThatIsUnreadableOrNotTheOneNamedIsHeldWhileOthersCount(t *t
 			r.cursor = start
 		}
 	})
+}
+
+func TestATransactionOfALaterProtocolIsHeldOnlyIfItMayBeOurs(t *testing.T) {
+	r := newRig(t, stellarnode.RPC)
+	r.useNodes(r.replacing(`"envelopeXdr":"AAAA[AB]`, `"envelopeXdr":"AAAAY`)) // a type of envelope that is not invented yet
+	others, start := r.payment("1"), r.cursor
+	others.To = freshAddress()
+	strangers, classic, byContract := must(r.node.Pay(r.Context(), others)), r.pay("2"), must(r.node.PayByContract(r.payment("3")))
+	for _, c := range []struct {
+		senders []chains.Address
+		want    []chains.TxHash
+	}{{nil, []chains.TxHash{classic, byContract}}, {[]chains.Address{r.node.Buyer()}, []chains.TxHash{strangers, classic, byContract}}} {
+		var held []chains.TxHash
+		for _, h := range r.catchUp(c.senders...).Held {
+			held = append(held, h.Tx)
+		}
+		if r.cursor = start; !slices.Equal(held, c.want) {
+			t.Errorf("with senders %v, held are %v, want %v", c.senders, held, c.want)
+		}
+	}
 }
 
 func TestAReplyThatIsCutOffOrHollowMovesNoCursor(t *testing.T) {

@@ -150,7 +150,7 @@ func (r *rpc) namedPatterns(search *search) (patterns []protocol.TopicFilter) {
 		return nil
 	}
 	for _, asset := range r.chain.assets {
-		if issuer := stellartx.Issuer(asset.ID); search.wants(issuer, issuer) {
+		if search.involves(stellartx.Issuer(asset.ID)) {
 			return nil
 		}
 	}

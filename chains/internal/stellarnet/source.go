@@ -71,7 +71,10 @@ func (c *Chain) collect(entries []entry, search *search) (found chains.Range) {
 	for _, entry := range entries {
 		tx, err := c.decode(entry)
 		if err != nil {
-			found.Held = append(found.Held, chains.Held{Tx: entry.hash, Block: entry.block.Number, Reason: err.Error()})
+			// A held transaction keeps sessions open, and after an upgrade the network is full of strangers'.
+			if c.dialect.Legacy || !stellartx.IsNewer(err) || entry.encoded.MayInvolve(search.involves) {
+				found.Held = append(found.Held, chains.Held{Tx: entry.hash, Block: entry.block.Number, Reason: err.Error()})
+			}
 			continue
 		}
 		for _, transfer := range c.describe(tx, entry.block).Transfers {

@@ -56,6 +56,8 @@ func (s *search) wants(from, to chains.Address) bool {
 	return s.recipients.has(to) || s.senders.has(from)
 }
 
+func (s *search) involves(address chains.Address) bool { return s.wants(address, address) }
+
 // follows checks the node's own header of the ledger before the range.
 func (s *search) follows(header chains.Block) error {
 	if s.After.Hash != "" && header.Number == s.After.Number && header.Hash != s.After.Hash {
