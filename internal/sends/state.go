@@ -10,7 +10,7 @@ import (
 // Reason is why a send failed.
 type Reason string
 
-// The reasons. After the first three, a transaction could still land.
+// The reasons. A transaction that is Refused, Denied or ApprovalExpired could still land.
 const (
 	Refused         Reason = "refused"
 	Denied          Reason = "denied"

@@ -30,7 +30,7 @@ func (t *Treasury) Tend(ctx context.Context, chain *catalog.Chain, position curs
 	if err != nil || len(due) == 0 {
 		return err
 	}
-	view, err := t.horizon(ctx, chain)
+	view, err := t.viewOf(ctx, chain)
 	if err != nil {
 		return err
 	}
@@ -102,7 +102,7 @@ func (t *Treasury) failIfStopped(ctx context.Context, chain *catalog.Chain, send
 	if _, stopped := send.Stopped(); !stopped {
 		return send, nil
 	}
-	view, err := t.horizon(ctx, chain)
+	view, err := t.viewOf(ctx, chain)
 	if err != nil {
 		return send, err
 	}

@@ -15,7 +15,7 @@ import (
 
 // look finds out what became of a send, records that, and reports whether
 // a node has it or has ruled it out, so that a broadcast would be no use.
-func (t *Treasury) look(ctx context.Context, view horizon, send sends.Send) (latest sends.Send, placed bool, err error) {
+func (t *Treasury) look(ctx context.Context, view chainView, send sends.Send) (latest sends.Send, placed bool, err error) {
 	if send.Kind() == sends.Intent {
 		latest, err = locked(ctx, t, send.Merchant, func(b *book) (sends.Send, error) { return b.review(ctx, send) })
 		return latest, false, err
@@ -49,7 +49,7 @@ func (t *Treasury) look(ctx context.Context, view horizon, send sends.Send) (lat
 }
 
 // trace asks the chain, and the witness too before an answer can decide anything.
-func trace(ctx context.Context, view horizon, attempt chains.Attempt) (chains.Fate, error) {
+func trace(ctx context.Context, view chainView, attempt chains.Attempt) (chains.Fate, error) {
 	ctx, cancel := context.WithTimeout(ctx, traceLimit)
 	defer cancel()
 	fate, err := view.chain.Trace(ctx, attempt)
@@ -79,7 +79,7 @@ func trace(ctx context.Context, view horizon, attempt chains.Attempt) (chains.Fa
 
 // lockAgainstReorg keeps the scanner from rewinding while a fate that rests on
 // blocks is recorded, and reports whether it has rewound since the trace began.
-func lockAgainstReorg(ctx context.Context, tx *store.Tx, view horizon, fate chains.Fate) (stale bool, err error) {
+func lockAgainstReorg(ctx context.Context, tx *store.Tx, view chainView, fate chains.Fate) (stale bool, err error) {
 	if view.chain.Final || view.confirmed == 0 || fate.Landed == nil && fate.Replacement == nil && fate.Dead == "" {
 		return false, nil
 	}
@@ -90,7 +90,7 @@ func lockAgainstReorg(ctx context.Context, tx *store.Tx, view horizon, fate chai
 	return rewinds != view.rewinds, err
 }
 
-func (b *book) apply(ctx context.Context, view horizon, s *sends.Send, fate chains.Fate) error {
+func (b *book) apply(ctx context.Context, view chainView, s *sends.Send, fate chains.Fate) error {
 	if mined := cmp.Or(fate.Landed, fate.Replacement); mined != nil {
 		evidence, err := b.gather(ctx, view, s, *mined)
 		if evidence.Replacement = fate.Landed == nil; err != nil {
@@ -109,7 +109,7 @@ func (b *book) apply(ctx context.Context, view horizon, s *sends.Send, fate chai
 	return b.wait(ctx, s)
 }
 
-func (b *book) gather(ctx context.Context, view horizon, s *sends.Send, mined chains.Transaction) (e sends.Evidence, err error) {
+func (b *book) gather(ctx context.Context, view chainView, s *sends.Send, mined chains.Transaction) (e sends.Evidence, err error) {
 	e = sends.Evidence{Transaction: mined, Transfers: transfersOf(view.chain, mined.Transfers), Claims: map[checkout.Identity]sends.ID{}}
 	senders := make([]chains.Address, len(e.Transfers))
 	for i, t := range e.Transfers {
@@ -128,7 +128,7 @@ func (b *book) gather(ctx context.Context, view horizon, s *sends.Send, mined ch
 }
 
 // judge decides a send by a transaction in a block, once that is confirmed.
-func (b *book) judge(ctx context.Context, view horizon, s *sends.Send, e sends.Evidence) error {
+func (b *book) judge(ctx context.Context, view chainView, s *sends.Send, e sends.Evidence) error {
 	verdict, mined := s.Judge(e), e.Transaction
 	s.Landing, s.Remark = sends.Landing{Block: mined.Block.Number}, ""
 	if !e.Replacement || len(verdict.Made) > 0 {

@@ -8,8 +8,8 @@ import (
 	"github.com/tollbell/tollbell/internal/sends"
 )
 
-// horizon is how far a chain was confirmed before some traces began.
-type horizon struct {
+// chainView is how far a chain was confirmed before some traces began.
+type chainView struct {
 	chain     *catalog.Chain
 	confirmed uint64
 	// tip is read only if some amounts need another level. It is zero if no node answered.
@@ -20,7 +20,7 @@ type horizon struct {
 
 func rewindCounter(network chains.Network) string { return "rewinds:" + string(network) }
 
-func (t *Treasury) horizon(ctx context.Context, chain *catalog.Chain) (view horizon, err error) {
+func (t *Treasury) viewOf(ctx context.Context, chain *catalog.Chain) (view chainView, err error) {
 	view.chain = chain
 	if view.rewinds, err = t.store.Counter(ctx, rewindCounter(chain.Network)); err != nil {
 		return view, err
@@ -39,12 +39,12 @@ func (t *Treasury) horizon(ctx context.Context, chain *catalog.Chain) (view hori
 
 // reach returns the level that transfers need, by their total in each currency,
 // and the highest block that has reached it.
-func (h horizon) reach(transfers []sends.Transfer) (chains.Level, uint64) {
-	level, height, totals := h.chain.Confirm, h.confirmed, map[string]chains.Amount{}
+func (v chainView) reach(transfers []sends.Transfer) (chains.Level, uint64) {
+	level, height, totals := v.chain.Confirm, v.confirmed, map[string]chains.Amount{}
 	for _, t := range transfers {
 		totals[t.Currency] = totals[t.Currency].Add(t.Amount)
-		if needed := h.chain.LevelFor(t.Currency, totals[t.Currency]); needed != h.chain.Confirm && (level == h.chain.Confirm || h.tip.Height(needed) < height) {
-			level, height = needed, min(height, h.tip.Height(needed))
+		if needed := v.chain.LevelFor(t.Currency, totals[t.Currency]); needed != v.chain.Confirm && (level == v.chain.Confirm || v.tip.Height(needed) < height) {
+			level, height = needed, min(height, v.tip.Height(needed))
 		}
 	}
 	return level, height
