@@ -3,10 +3,12 @@ package indexer
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/tollbell/tollbell/chains"
@@ -20,6 +22,7 @@ const (
 	alertStalled store.AlertKind = "chain_stalled"
 	alertWitness store.AlertKind = "witness_disagrees"
 	alertGap     store.AlertKind = "gap"
+	alertBalance store.AlertKind = "balance_unexplained"
 	alertHeld    store.AlertKind = "transaction_held"
 )
 
@@ -46,6 +49,8 @@ type watchdog struct {
 	hinderedSince             time.Time
 	// stored is the alerts as last written, and nil before that.
 	stored map[store.AlertKind]string
+	// audited is the last audit's notes, and nil before that. It alone is shared with a chore.
+	audited atomic.Pointer[json.RawMessage]
 }
 
 func (w *watchdog) see(tip chains.Tip, now time.Time) {

@@ -2,6 +2,7 @@ package indexer
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -53,7 +54,7 @@ func (s *Scanner) GiveUp(ctx context.Context, from, to uint64) error {
 		if err != nil {
 			return err
 		}
-		if from > to || len(held) == 0 && !slices.ContainsFunc(gaps, func(gap cursor.Gap) bool { return gap.From <= to && gap.To >= from }) {
+		if from > to || len(held) == 0 && !slices.ContainsFunc(gaps, func(gap cursor.Gap) bool { return gap.Meets(from, to) }) {
 			return fmt.Errorf("blocks %d to %d hold no gap and no held transaction: \"tollbell status\" lists them", from, to)
 		}
 		for _, hash := range held {
@@ -69,14 +70,18 @@ func (s *Scanner) setGaps(ctx context.Context, tx *store.Tx, gaps []cursor.Gap) 
 	if err := tx.SetGaps(ctx, s.chain.Network, gaps); err != nil {
 		return err
 	}
-	message := ""
-	if len(gaps) > 0 {
-		var named []string
-		for _, gap := range gaps[:min(len(gaps), maxNamedGaps)] {
-			named = append(named, fmt.Sprintf("%d to %d", gap.From, gap.To))
-		}
-		message = fmt.Sprintf("no node has blocks %s, so payments in them are unknown: add a node with that history, and run \"tollbell rescan %s --from %d --to %d\"; or add --give-up to let the sessions that wait for them expire",
-			strings.Join(named, ", "), s.chain.Name, gaps[0].From, gaps[len(gaps)-1].To)
+	network := string(s.chain.Network)
+	if len(gaps) == 0 {
+		return errors.Join(tx.Clear(ctx, alertGap, network), tx.Clear(ctx, alertBalance, network))
 	}
-	return s.alert(ctx, tx, alertGap, string(s.chain.Network), message)
+	var named []string
+	for _, gap := range gaps[:min(len(gaps), maxNamedGaps)] {
+		named = append(named, fmt.Sprintf("%d to %d", gap.From, gap.To))
+	}
+	return s.alert(ctx, tx, alertGap, network, fmt.Sprintf("no node has blocks %s in full, so payments in them are unknown: %s",
+		strings.Join(named, ", "), s.gapCure(gaps[0].From, gaps[len(gaps)-1].To)))
+}
+
+func (s *Scanner) gapCure(from, to uint64) string {
+	return fmt.Sprintf("add a node with that history, and run \"tollbell rescan %s --from %d --to %d\"; or add --give-up to let the sessions that wait for them expire", s.chain.Name, from, to)
 }

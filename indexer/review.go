@@ -51,6 +51,7 @@ func (s *Scanner) review(ctx context.Context) error {
 
 // settle notes the time of the highest block that is confirmed and reviewed.
 func (s *Scanner) settle(ctx context.Context) error {
+	s.keepAuditNotes()
 	next := s.position
 	if block := next.Settleable(); block.Number > next.Settled.Number && time.Since(s.settledAt) >= settleEvery {
 		s.settledAt = time.Now()

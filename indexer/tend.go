@@ -40,14 +40,20 @@ func (s *Scanner) chores() []pace.Chore {
 		with("reading held transactions", s.retryHeld),
 		with("checking settlements", s.checkSettlements),
 	}
+	if auditor, can := s.chain.Chain.(chains.Auditor); can {
+		audit := with("checking balances", func(ctx context.Context, at cursor.Cursor) error { return s.audit(ctx, auditor, at) })
+		audit.Every = auditPolls * s.chain.Poll
+		audit.First = min(tendEvery, audit.Every)
+		chores = append(chores, audit)
+	}
 	for _, follower := range s.followers {
 		chores = append(chores, with("following transactions", func(ctx context.Context, at cursor.Cursor) error { return follower.Tend(ctx, s.chain, at) }))
 	}
 	return chores
 }
 
-// Tend does once what Run does every second beside the scan: it expires
-// sessions, and follows held transactions, settlements and sends.
+// Tend does once what Run does again and again beside the scan: it expires
+// sessions, checks balances, and follows held transactions, settlements and sends.
 func (s *Scanner) Tend(ctx context.Context) error {
 	var errs []error
 	for _, chore := range s.chores() {

@@ -119,7 +119,7 @@ func FuzzInstructionsAndAccountsNeverYieldAFeeAboveTheAmount(f *testing.F) {
 				}
 			}
 		}
-		mint := &account{sol.Token2022ProgramID, sol.Data{Content: append(append(make([]byte, accountTypeAt), typeMint), data...)}}
+		mint := &account{Program: sol.Token2022ProgramID, Data: sol.Data{Content: append(append(make([]byte, accountTypeAt), typeMint), data...)}}
 		if mint.chargesFee() && mint.fee(amount, uint64(accounts)) > amount {
 			t.Fatalf("a fee above %d", amount)
 		}

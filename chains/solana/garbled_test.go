@@ -66,37 +66,6 @@ func refusal(code int, message string) string {
 	return fmt.Sprintf(`"error":{"code":%d,"message":%q}`, code, message)
 }
 
-func TestASignatureOmittedAtBothLooksIsFoundOnceWhenALaterPollListsIt(t *testing.T) {
-	w := newWorld(t)
-	w.pay("9") // before the scan's start
-	cursor := w.head()
-	poll := func(want ...string) {
-		t.Helper()
-		w.mine(1)
-		found := w.scan(after(cursor))
-		w.wantAmounts(found.Transfers, want...)
-		w.scan(chains.Query{After: chains.Block{Number: cursor}, Again: true})
-		cursor = found.End.Number
-	}
-	w.node.SetFaults(solananode.Faults{Unlisted: []chains.TxHash{w.pay("1")}})
-	w.pay("2")
-	poll("2.00")
-	poll()
-	w.node.SetFaults(solananode.Faults{})
-	w.pay("3")
-	poll("1.00", "3.00")
-	fetched := w.node.Calls("getTransaction")
-	poll()
-	same(t, "transactions fetched by an idle poll", w.node.Calls("getTransaction")-fetched, 0)
-
-	w.shop = stranger()
-	w.pay("8") // before the wallet is watched
-	poll()
-	w.chain.Watch(w.shop)
-	poll()
-	poll()
-}
-
 func TestAHoleLeftByASnapshotIsAGapAndLaterPaymentsGoOn(t *testing.T) {
 	bothWays(t, func(w *world, choose func()) {
 		w.pay("1")

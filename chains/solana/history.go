@@ -18,12 +18,14 @@ const (
 	historySlack = 10_000
 	// blocksPerCount is how many slot numbers are asked for in one call.
 	blocksPerCount = 10_000
-	// leapSlots is a minute. A longer range follows an outage, perhaps the node's
-	// own, so it is checked for holes. A longer hole will not fill by itself.
+	// leapSlots is a minute. An older range is a rescan or follows an outage,
+	// perhaps the node's own, so it is checked for holes. A hole that is longer,
+	// or has lasted longer, will not fill by itself.
 	leapSlots = 300
 	// blocksPastHole are tried to find a hole's end. After a restart from a
 	// snapshot, a node lists the snapshot's slot and the next but serves neither.
 	blocksPastHole = 4
+	keptHoles      = 1024
 )
 
 var errHole = fmt.Errorf("%w: its history has a hole; if that lasts, add a node with fuller history", chains.ErrUnknown)
@@ -33,6 +35,8 @@ var errHole = fmt.Errorf("%w: its history has a hole; if that lasts, add a node 
 type history struct {
 	mu     sync.Mutex
 	starts map[*pool.Node]historyStart
+	// holes says when a hole was first met, by its first slot.
+	holes map[uint64]time.Time
 }
 
 type historyStart struct {
@@ -101,8 +105,8 @@ func blocksFrom(ctx context.Context, node *pool.Node, start, count uint64) ([]ui
 }
 
 // skippedFrom returns the last slot of the skipped run that begins at start. If
-// the node has lost a long stretch from there, the error is a prunedError.
-func skippedFrom(ctx context.Context, node *pool.Node, start uint64) (uint64, error) {
+// the node has lost a stretch from there for good, the error is a prunedError.
+func (c *chain) skippedFrom(ctx context.Context, node *pool.Node, start uint64) (uint64, error) {
 	if _, err := requireHistory(ctx, node, start); err != nil {
 		return 0, err
 	}
@@ -119,7 +123,7 @@ func skippedFrom(ctx context.Context, node *pool.Node, start uint64) (uint64, er
 			return 0, err
 		case slot > start && block.ParentSlot < start:
 			return slot - 1, nil
-		case next[0] >= start+leapSlots:
+		case next[0] >= start+leapSlots, slot > start && c.history.holeAge(start) > leapSlots*c.slotTime:
 			return 0, prunedError{slot}
 		}
 		break
@@ -146,6 +150,19 @@ func (h *history) require(ctx context.Context, node *pool.Node, slot uint64) err
 	}
 	h.starts[node] = historyStart{first, time.Now()}
 	return nil
+}
+
+// holeAge notes a hole, and returns how long ago it was first noted.
+func (h *history) holeAge(start uint64) time.Duration {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.holes == nil || len(h.holes) > keptHoles {
+		h.holes = map[uint64]time.Time{}
+	}
+	if h.holes[start].IsZero() {
+		h.holes[start] = time.Now()
+	}
+	return time.Since(h.holes[start])
 }
 
 func (h *history) forget(node *pool.Node) {

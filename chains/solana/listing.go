@@ -33,27 +33,19 @@ type row struct {
 
 func (r row) is(other row) bool { return r.Signature == other.Signature }
 
-// listing finds the transactions that name some accounts, in the slots after
-// after and up to to.
+// listing finds the transactions that name some accounts, in a span.
 //
 // Nodes list newest first. It never sends "until", which some ignore and others
 // reject, but pages back until it sees an older slot.
 type listing struct {
-	after, to uint64
+	span
 	// pages is how many full pages it may still ask for.
 	pages int
 	rows  []row
 }
 
-// listed is what a listing found.
-type listed struct {
-	// rows are those in the range, oldest first.
-	rows []row
-	// newest is each account's first page, whatever its slots.
-	newest map[sol.PublicKey][]row
-}
-
-func (l listing) list(ctx context.Context, node *pool.Node, accounts []sol.PublicKey) (listed, error) {
+// list returns the rows in the range, oldest first.
+func (l listing) list(ctx context.Context, node *pool.Node, accounts []sol.PublicKey) ([]row, error) {
 	pages := make([][]row, len(accounts))
 	calls := make([]*pool.Call, len(accounts))
 	for i, account := range accounts {
@@ -64,19 +56,17 @@ func (l listing) list(ctx context.Context, node *pool.Node, accounts []sol.Publi
 		}
 	}
 	if err := node.Batch(ctx, calls); err != nil {
-		return listed{}, err
+		return nil, err
 	}
-	newest := make(map[sol.PublicKey][]row, len(accounts))
 	for i, account := range accounts {
 		if calls[i].Err != nil {
-			return listed{}, explain(calls[i].Err)
+			return nil, explain(calls[i].Err)
 		}
 		if err := l.pageBack(ctx, node, account, pages[i]); err != nil {
-			return listed{}, err
+			return nil, err
 		}
-		newest[account] = pages[i]
 	}
-	return listed{oldestFirst(l.rows), newest}, nil
+	return oldestFirst(l.rows), nil
 }
 
 // oldestFirst merges the rows of several accounts, each in the node's order, and drops repeats.
@@ -97,7 +87,7 @@ func oldestFirst(rows []row) []row {
 func (l *listing) pageBack(ctx context.Context, node *pool.Node, account sol.PublicKey, page []row) error {
 	for {
 		for _, r := range page {
-			if r.Slot > l.after && r.Slot <= l.to {
+			if l.contains(r.Slot) {
 				l.rows = append(l.rows, r)
 			}
 		}

@@ -10,6 +10,8 @@ const (
 	mintSize         = 82
 	mintDecimalsAt   = 44
 	tokenAccountSize = 165
+	tokenOwnerAt     = 32
+	tokenAmountAt    = 64
 	// A longer account of Token-2022 says here what it is, and extensions follow.
 	accountTypeAt    = tokenAccountSize
 	typeMint         = 1
@@ -45,7 +47,7 @@ func (a *account) holding() (holding, bool) {
 	if !a.is(tokenAccountSize, typeTokenAccount) {
 		return holding{}, false
 	}
-	return holding{mint: keyAt(a.Data.Content, 0), owner: keyAt(a.Data.Content, 32)}, true
+	return holding{mint: keyAt(a.Data.Content, 0), owner: keyAt(a.Data.Content, tokenOwnerAt), amount: number(a.Data.Content, tokenAmountAt)}, true
 }
 
 // extension returns a Token-2022 mint's extension, or nil.

@@ -77,6 +77,11 @@ func hasCode(err error, codes ...int) bool {
 	return ok && slices.Contains(codes, answer.Code) && !pool.Throttled(err)
 }
 
+// isDeclined reports whether a provider does not offer a call, or not at that size.
+func isDeclined(err error) bool {
+	return hasCode(err, codeInvalidRequest, codeNoMethod, codeInvalidParams, codeBeyondPlan)
+}
+
 // explain turns a node's "not yet" into chains.ErrUnknown, so that the pool
 // asks the next node and does not hold it against this one.
 func explain(err error) error {
@@ -101,8 +106,9 @@ func marshalCall(method string, arguments params) ([]byte, error) {
 
 // account is an account's state.
 type account struct {
-	Program sol.PublicKey `json:"owner"`
-	Data    sol.Data      `json:"data"`
+	Program  sol.PublicKey `json:"owner"`
+	Lamports uint64        `json:"lamports"`
+	Data     sol.Data      `json:"data"`
 }
 
 // readAccounts returns the accounts in order, with nil for any that does not
@@ -115,6 +121,9 @@ func readAccounts(ctx context.Context, node *pool.Node, keys []sol.PublicKey, mi
 		}
 		if len(reply.Value) != len(chunk) {
 			return nil, 0, fmt.Errorf("getMultipleAccounts: asked for %d accounts and got %d", len(chunk), len(reply.Value))
+		}
+		if reply.Context.Slot < minSlot {
+			return nil, 0, fmt.Errorf("%w: its accounts are at slot %d, before %d", chains.ErrUnknown, reply.Context.Slot, minSlot)
 		}
 		accounts, slot = append(accounts, reply.Value...), reply.Context.Slot
 	}

@@ -28,6 +28,16 @@ type scan struct {
 	*chain
 	query   chains.Query
 	senders keySet
+	// found and changed are from the transactions in collected.
+	found     chains.Range
+	changed   []change
+	collected map[chains.TxHash]bool
+}
+
+func (c *chain) newScan(query chains.Query) *scan {
+	s := &scan{chain: c, query: query, senders: keySet{}, collected: map[chains.TxHash]bool{}}
+	s.senders.add(query.Senders)
+	return s
 }
 
 func (c *chain) Scan(ctx context.Context, query chains.Query) (chains.Range, error) {
@@ -37,13 +47,19 @@ func (c *chain) Scan(ctx context.Context, query chains.Query) (chains.Range, err
 	if err := c.requireBlock(ctx, query.After); err != nil {
 		return chains.Range{}, err
 	}
-	s := &scan{chain: c, query: query, senders: keySet{}}
-	s.senders.add(query.Senders)
-	found, err := s.run(ctx)
+	s := c.newScan(query)
+	end, err := s.run(ctx)
 	if pruned, ok := errors.AsType[prunedError](err); ok {
 		return chains.Range{End: chains.Block{Number: min(pruned.first-1, query.To)}, Missing: true}, nil
 	}
-	return found, err
+	if err != nil {
+		return chains.Range{}, err
+	}
+	// Only of a first look can we tell that it was stored: the next one starts at its end.
+	if s.found.End = end; !query.Again && c.audited() {
+		c.journal.add(query.After.Number, end.Number, s.changed)
+	}
+	return s.found, nil
 }
 
 func (c *chain) requireBlock(ctx context.Context, block chains.Block) error {
@@ -68,11 +84,12 @@ func listingBudget(slots uint64) int {
 
 func (s *scan) slots() uint64 { return s.query.To - s.query.After.Number }
 
-func (s *scan) run(ctx context.Context) (chains.Range, error) {
+// run collects the transactions of a range, and returns its last slot.
+func (s *scan) run(ctx context.Context) (chains.Block, error) {
 	if wallets, _ := s.watched.state(); !s.blocksAreCheaper(wallets+len(s.senders), s.slots()) {
 		// Reading blocks gets as far as a hole, and no further.
-		if found, err := s.byAccounts(ctx); !errors.Is(err, errListingTooLong) && !errors.Is(err, errHole) {
-			return found, err
+		if end, err := s.byAccounts(ctx); !errors.Is(err, errListingTooLong) && !errors.Is(err, errHole) {
+			return end, err
 		}
 	}
 	return s.byBlocks(ctx)
@@ -99,16 +116,21 @@ func (s *scan) ask(ctx context.Context, use func(*pool.Node) error) error {
 	return err
 }
 
-// collect adds to found what the query wants of a transaction.
-func (s *scan) collect(found *chains.Range, tx *landed) {
+// collect keeps what the query wants of a transaction, once.
+func (s *scan) collect(tx *landed) {
+	hash := tx.hash()
+	if s.collected[hash] {
+		return
+	}
+	s.collected[hash], s.changed = true, append(s.changed, s.changes(tx)...)
 	for i, transfer := range s.transfers(tx) {
 		_, listed := s.assets[transfer.Asset]
 		if credit := tx.credits[i]; listed && (s.watched.has(credit.to) || s.senders.has(credit.from)) {
-			found.Transfers = append(found.Transfers, transfer)
+			s.found.Transfers = append(s.found.Transfers, transfer)
 		}
 	}
 	if s.query.Records && tx.raw != nil && tx.marks().mayNameKinApp() && touches(&tx.body, tx.meta, s.watched.has) {
-		found.Records = append(found.Records, tx.record())
+		s.found.Records = append(s.found.Records, tx.record())
 	}
 }
 

@@ -52,70 +52,54 @@ func (b *backlog) keep(accounts []sol.PublicKey, after, to uint64, rows []row) {
 }
 
 // byAccounts lists each account's signatures, and fetches those transactions.
-func (s *scan) byAccounts(ctx context.Context) (chains.Range, error) {
+func (s *scan) byAccounts(ctx context.Context) (chains.Block, error) {
 	if err := s.learnTokens(ctx); err != nil {
-		return chains.Range{}, err
+		return chains.Block{}, err
 	}
 	accounts := s.watched.accounts(s.senders)
-	if rows, to := s.backlog.take(accounts, s.query); len(rows) > 0 {
-		return s.readRows(ctx, chains.Range{}, accounts, rows, to)
-	}
-	all, err := s.list(ctx, accounts)
-	if err != nil {
-		return chains.Range{}, err
-	}
-	var found chains.Range
-	if s.query.Again {
-		return s.readRows(ctx, found, accounts, all.rows, s.query.To)
-	}
-	late, done := s.recall.compare(s.query, all.newest)
-	if err := s.read(ctx, &found, late); err != nil {
-		return chains.Range{}, err
-	}
-	if found, err = s.readRows(ctx, found, accounts, all.rows, s.query.To); err == nil {
-		done()
-	}
-	return found, err
-}
-
-// readRows adds to found one step's worth of the rows that were listed up to
-// slot to, and keeps the rest for the next step.
-func (s *scan) readRows(ctx context.Context, found chains.Range, accounts []sol.PublicKey, rows []row, to uint64) (chains.Range, error) {
-	done, err := s.readSome(ctx, &found, rows)
-	if done == 0 && err != nil {
-		return chains.Range{}, err
-	}
-	end := to
-	if done < len(rows) {
-		end = rows[done-1].Slot
-		if !s.query.Again {
-			s.backlog.keep(accounts, end, to, rows[done:])
+	rows, to := s.backlog.take(accounts, s.query)
+	if len(rows) == 0 {
+		var err error
+		if rows, err = s.list(ctx, accounts); err != nil {
+			return chains.Block{}, err
 		}
+		to = s.query.To
 	}
-	found.End = s.end(ctx, end)
-	return found, nil
+	done, err := s.readSome(ctx, rows)
+	if done == len(rows) {
+		return s.end(ctx, to), nil
+	}
+	if done == 0 {
+		return chains.Block{}, err
+	}
+	end := rows[done-1].Slot
+	if !s.query.Again {
+		s.backlog.keep(accounts, end, to, rows[done:])
+	}
+	return s.end(ctx, end), nil
 }
 
-func (s *scan) list(ctx context.Context, accounts []sol.PublicKey) (all listed, err error) {
+func (s *scan) list(ctx context.Context, accounts []sol.PublicKey) (rows []row, err error) {
 	if len(accounts) == 0 {
-		return listed{}, nil
+		return nil, nil
 	}
-	wanted := listing{after: s.query.After.Number, to: s.query.To, pages: listingBudget(s.slots())}
+	wanted := listing{span: span{s.query.After.Number, s.query.To}, pages: listingBudget(s.slots())}
+	fresh := max(wanted.to, s.newest.Load())-wanted.after <= leapSlots
 	err = s.ask(ctx, func(node *pool.Node) (err error) {
-		if all, err = wanted.list(ctx, node, accounts); err != nil {
+		if rows, err = wanted.list(ctx, node, accounts); err != nil {
 			return err
 		}
 		// Asked afterwards, since the node goes on pruning while it is paged.
-		if err := s.history.require(ctx, node, wanted.after+1); err != nil || s.slots() <= leapSlots {
+		if err := s.history.require(ctx, node, wanted.after+1); err != nil || fresh {
 			return err
 		}
-		err = requireUnbroken(ctx, node, wanted.after+1, wanted.to)
-		if hasCode(err, codeInvalidRequest, codeNoMethod, codeInvalidParams, codeBeyondPlan) {
-			return nil // a provider that will not count blocks can still list
+		// A provider that will not count blocks can still list.
+		if err := requireUnbroken(ctx, node, wanted.after+1, wanted.to); !isDeclined(err) {
+			return err
 		}
-		return err
+		return nil
 	})
-	return all, err
+	return rows, err
 }
 
 // end returns the last slot of a range, with its time unless the node cannot
@@ -131,13 +115,13 @@ func (s *scan) end(ctx context.Context, slot uint64) chains.Block {
 
 // readSome reads whole slots of rows for one step, and returns how many rows
 // are done. Those stand even after an error, so a stingy node still gets us on.
-func (s *scan) readSome(ctx context.Context, found *chains.Range, rows []row) (done int, err error) {
+func (s *scan) readSome(ctx context.Context, rows []row) (done int, err error) {
 	for start := time.Now(); done < len(rows) && (done == 0 || done < rowsPerStep && time.Since(start) < stepTime); {
 		end := min(done+rowsPerBatch, len(rows))
 		for end < len(rows) && rows[end].Slot == rows[end-1].Slot {
 			end++
 		}
-		if err := s.read(ctx, found, rows[done:end]); err != nil {
+		if err := s.read(ctx, rows[done:end]); err != nil {
 			return done, err
 		}
 		done = end
@@ -145,8 +129,8 @@ func (s *scan) readSome(ctx context.Context, found *chains.Range, rows []row) (d
 	return done, nil
 }
 
-// read adds the rows' transactions to found, or holds them. After an error it has added nothing.
-func (s *scan) read(ctx context.Context, found *chains.Range, rows []row) error {
+// read collects the rows' transactions, or holds them. After an error it has kept nothing.
+func (s *scan) read(ctx context.Context, rows []row) error {
 	waiting := slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return !isNull(r.Err) && !s.query.Records })
 	var transactions []*landed
 	var held []chains.Held
@@ -177,9 +161,9 @@ func (s *scan) read(ctx context.Context, found *chains.Range, rows []row) error 
 		return cmp.Or(cmp.Compare(a.block.Number, b.block.Number), cmp.Compare(a.index, b.index))
 	})
 	for _, tx := range transactions {
-		s.collect(found, tx)
+		s.collect(tx)
 	}
-	found.Held = append(found.Held, held...)
+	s.found.Held = append(s.found.Held, held...)
 	return nil
 }
 

@@ -36,26 +36,19 @@ type sifted struct {
 // byBlocks reads whole blocks. A node's word that a slot was skipped may mean
 // that it lost the block, so a slot is passed only when a later block's parent
 // lies before it.
-func (s *scan) byBlocks(ctx context.Context) (chains.Range, error) {
+func (s *scan) byBlocks(ctx context.Context) (end chains.Block, err error) {
 	var blocks []*sifted
-	var end chains.Block
-	err := s.ask(ctx, func(node *pool.Node) (err error) {
+	err = s.ask(ctx, func(node *pool.Node) (err error) {
 		blocks, end, err = s.readChain(ctx, node)
 		return err
 	})
-	if err != nil {
-		return chains.Range{}, err
-	}
-	found := chains.Range{End: end}
-	for _, block := range blocks {
-		for _, tx := range block.transactions {
-			s.collect(&found, tx)
+	for i := 0; err == nil && i < len(blocks); i++ {
+		for _, tx := range blocks[i].transactions {
+			s.collect(tx)
 		}
-		if err := s.read(ctx, &found, block.rows); err != nil {
-			return chains.Range{}, err
-		}
+		err = s.read(ctx, blocks[i].rows)
 	}
-	return found, nil
+	return end, err
 }
 
 // readChain returns the blocks that follow the query's start with no hole.
@@ -80,7 +73,7 @@ func (s *scan) readChain(ctx context.Context, node *pool.Node) (blocks []*sifted
 		return blocks, end, nil
 	}
 	if err == nil {
-		end.Number, err = skippedFrom(ctx, node, s.query.After.Number+1)
+		end.Number, err = s.skippedFrom(ctx, node, s.query.After.Number+1)
 	}
 	return nil, chains.Block{Number: min(end.Number, s.query.To)}, err
 }

@@ -275,6 +275,24 @@ func TestAListingDoesNotPassOverAHoleLeftByARestart(t *testing.T) {
 	same(t, "blocks read to find the hole", w.node.Calls("getBlock")-blocks, 2)
 }
 
+func TestAShortHoleThatLastsIsAGapWhichARescanDoesNotPassOver(t *testing.T) {
+	w := newWorld(t)
+	w.pay("1")
+	lost := w.head()
+	w.pay("2")
+	w.mine(400)
+	w.node.SetFaults(solananode.Faults{LostSlots: []uint64{lost}})
+	must(w.chain.Tip(t.Context()))
+	var gap chains.Range
+	testenv.Eventually(t, "the hole to be given up", func() bool {
+		var err error
+		gap, err = w.chain.Scan(t.Context(), chains.Query{After: chains.Block{Number: lost - 1}, To: lost + 1, Again: true})
+		return err == nil
+	})
+	same(t, "gap", []any{gap.Missing, gap.End.Number}, []any{true, lost})
+	w.wantAmounts(w.scan(after(lost)).Transfers, "2.00")
+}
+
 func TestANodeThatIsBehindNeverMovesTheCursorPastWhatItHas(t *testing.T) {
 	bothWays(t, func(w *world, _ func()) {
 		w.pay("1")

@@ -220,6 +220,52 @@ func TestATransactionThatLandedBeforeTheNodesHistoryIsNotDeadByItsGivenHeight(t 
 	w.wantFate(unsent, "dead")
 }
 
+func TestATransactionOfUnknownAgeIsDeadOnlyToANodeWithAllOfHistory(t *testing.T) {
+	for _, durable := range []bool{false, true} {
+		w := newWorld(t)
+		w.mine(10)
+		d := draft(w.payment("1"))
+		if durable {
+			d.Nonce = must(w.node.NewNonce(w.node.Buyer()))
+		}
+		landed, unsent := w.attempt(d), w.attempt(d)
+		must(0, w.chain.Broadcast(t.Context(), landed.Raw))
+		w.mine(1)
+		slot := w.head()
+		w.mine(1000)
+		landed.Since, unsent.Since = w.head(), w.head()
+		for _, faults := range []solananode.Faults{{PrunedBefore: slot + 1}, {LostSlots: []uint64{slot}}} {
+			w.node.SetFaults(faults)
+			for range 2 {
+				w.wantFate(landed, "pending")
+				w.wantFate(unsent, "pending")
+				w.mine(250)
+			}
+		}
+		w.node.SetFaults(solananode.Faults{})
+		w.wantFate(landed, "landed")
+		w.wantFate(unsent, "dead")
+	}
+}
+
+func TestATransactionThatWasSeenAbleToLandNeedsOnlyRecentHistoryToDie(t *testing.T) {
+	w := newWorld(t)
+	w.mine(1000)
+	w.node.SetFaults(solananode.Faults{PrunedBefore: 600})
+	d := draft(w.payment("1"))
+	d.Nonce = must(w.node.NewNonce(w.node.Buyer()))
+	_, height := w.node.Head()
+	attempts := []*chains.Attempt{w.attempt(d), w.attempt(draft(w.payment("2"))), {Hash: w.sign(d).Hash, Since: w.head(), LastValidHeight: height + 150}}
+	for _, attempt := range attempts {
+		w.wantFate(attempt, "pending")
+	}
+	w.node.SetAccount(key(d.Nonce), sol.SystemProgramID, nil)
+	w.node.ExpireBlockhash()
+	for _, attempt := range attempts {
+		w.wantFate(attempt, "dead")
+	}
+}
+
 func TestADurableTransactionIsJudgedByItsNonceAccount(t *testing.T) {
 	w := newWorld(t)
 	d := draft(w.payment("1"))

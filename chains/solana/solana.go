@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	sol "github.com/gagliardetto/solana-go"
@@ -47,7 +48,9 @@ type chain struct {
 	times    *lru.Cache[uint64, time.Time]
 	history  history
 	backlog  backlog
-	recall   recall
+	journal  journal
+	// newest is the slot of the last Tip.
+	newest atomic.Uint64
 }
 
 func open(settings chains.Settings) (chains.Chain, error) {

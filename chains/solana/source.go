@@ -10,10 +10,14 @@ import (
 )
 
 func (c *chain) Tip(ctx context.Context, _ ...chains.Level) (chains.Tip, error) {
-	return c.nodes.Tip(ctx, func(ctx context.Context, node *pool.Node) (chains.Tip, error) {
+	tip, err := c.nodes.Tip(ctx, func(ctx context.Context, node *pool.Node) (chains.Tip, error) {
 		head, err := c.head(ctx, node)
 		return chains.Tip{Head: head, Safe: head.Number, Finalized: head.Number}, err
 	})
+	if err == nil {
+		c.newest.Store(tip.Head.Number)
+	}
+	return tip, err
 }
 
 func (c *chain) head(ctx context.Context, node *pool.Node) (chains.Block, error) {

@@ -21,6 +21,9 @@ const (
 	// lookBack is how many slots before we heard of it a transaction may have
 	// landed, if it was still good then. It allows for every second slot skipped.
 	lookBack = 2 * blockhashLife
+	// maxProvenSlots, over five hours, are checked for holes where a transaction
+	// may be of any age. Before that, a node is believed to have what it says.
+	maxProvenSlots = 100_000
 	// maxRivals is how many uses of a nonce account are searched for the one that took the nonce.
 	maxRivals = 200
 )
@@ -35,6 +38,9 @@ type notes struct {
 	// NotBefore is the chain time, in Unix seconds, before which a node may not
 	// have reached the transaction's blockhash or nonce.
 	NotBefore int64 `json:"notBefore,omitempty"`
+	// Fresh says that its blockhash or nonce was seen to be good after we heard
+	// of it. Without that, it may have landed at any time in the past.
+	Fresh bool `json:"fresh,omitempty"`
 }
 
 // progress is how far a node has finalized.
@@ -119,34 +125,45 @@ func (t *trace) on(ctx context.Context, node *pool.Node) (chains.Fate, error) {
 	case statuses.Context.Slot < t.notes.ClosedAt:
 		return chains.Fate{}, fmt.Errorf("%w: its statuses end at slot %d", chains.ErrUnknown, statuses.Context.Slot)
 	}
-	if err := t.requireLifetime(ctx, node); err != nil {
-		return chains.Fate{}, err
-	}
 	if nonce, durable := t.nonceAccount(); durable {
 		if rival, err := t.rival(ctx, node, nonce); err != nil || rival != nil {
 			return chains.Fate{Replacement: rival}, err
 		}
 	}
+	if err := t.requireLifetime(ctx, node); err != nil {
+		return chains.Fate{}, err
+	}
 	return chains.Fate{Dead: closed}, nil
 }
 
-// requireLifetime fails unless the node has every block that the transaction
-// could be in. Only the caller's height tells of one that expired before we heard of it.
+// requireLifetime fails unless the node has every block that the transaction could be in.
 func (t *trace) requireLifetime(ctx context.Context, node *pool.Node) error {
-	first, err := requireHistory(ctx, node, t.earliest())
+	start := t.earliest()
+	first, err := requireHistory(ctx, node, start)
+	if err == nil && !t.notes.Fresh {
+		start = min(start, max(first, t.notes.ClosedAt-min(t.notes.ClosedAt, maxProvenSlots)))
+		err = t.requireBirth(ctx, node, first)
+	}
 	if err != nil {
 		return err
 	}
-	if _, durable := t.nonceAccount(); !durable && t.attempt.LastValidHeight != 0 && first > 1 {
-		oldest, err := readHeader(ctx, node, first)
-		if err != nil {
-			return err
-		}
-		if oldest.Height+blockhashLife > t.attempt.LastValidHeight+1 {
-			return prunedError{first}
-		}
+	return requireUnbroken(ctx, node, start, t.notes.ClosedAt)
+}
+
+// requireBirth fails unless a history that starts at first is as old as the
+// transaction. Only the caller's height tells the age of one that is not Fresh.
+func (t *trace) requireBirth(ctx context.Context, node *pool.Node, first uint64) error {
+	if first <= 1 {
+		return nil
 	}
-	return requireUnbroken(ctx, node, t.earliest(), t.notes.ClosedAt)
+	if _, durable := t.nonceAccount(); durable || t.attempt.LastValidHeight == 0 {
+		return prunedError{first}
+	}
+	oldest, err := readHeader(ctx, node, first)
+	if err == nil && oldest.Height+blockhashLife > t.attempt.LastValidHeight+1 {
+		return prunedError{first}
+	}
+	return err
 }
 
 func (t *trace) earliest() uint64 { return t.attempt.Since - min(t.attempt.Since, lookBack) }
@@ -169,7 +186,7 @@ func (t *trace) whyClosed(ctx context.Context, node *pool.Node) (why string, err
 	if err != nil {
 		return "", err
 	}
-	if why != "" && t.signed != nil {
+	if t.signed != nil && (why != "" || !t.notes.Fresh) {
 		alive, err := t.mayBeValid(ctx, node, slot)
 		if err != nil {
 			return "", err
@@ -205,12 +222,13 @@ func (t *trace) noteLag(ctx context.Context, node *pool.Node) error {
 // mayBeValid checks the blockhash itself: the caller's height may be wrong, and
 // a transaction that advances a nonce may still use an ordinary blockhash.
 func (t *trace) mayBeValid(ctx context.Context, node *pool.Node, slot uint64) (bool, error) {
-	block, err := t.dated(ctx, node, slot, 0)
-	if err != nil || block.Time.Unix() < t.notes.NotBefore {
+	valid, err := call[atSlot[bool]](ctx, node, "isBlockhashValid", t.signed.Message.RecentBlockhash, options{Commitment: finalized, MinContextSlot: slot})
+	if err != nil || valid.Value {
+		t.notes.Fresh = t.notes.Fresh || valid.Value
 		return true, err
 	}
-	valid, err := call[atSlot[bool]](ctx, node, "isBlockhashValid", t.signed.Message.RecentBlockhash, options{Commitment: finalized, MinContextSlot: slot})
-	return valid.Value, err
+	block, err := t.dated(ctx, node, slot, 0)
+	return block.Time.Unix() < t.notes.NotBefore, err
 }
 
 func (t *trace) expired(ctx context.Context, node *pool.Node) (why string, slot uint64, err error) {
@@ -230,21 +248,27 @@ func (t *trace) expired(ctx context.Context, node *pool.Node) (why string, slot 
 		last = t.notes.LastValidHeight
 	}
 	if now.Height <= last {
-		return "", 0, nil
+		// Of a bare hash, the caller's word is all that we have.
+		t.notes.Fresh = t.notes.Fresh || t.signed == nil
+		return "", now.Slot, nil
 	}
 	return fmt.Sprintf("its blockhash expired by block height %d, and it is in no block", last), now.Slot, nil
 }
 
 func (t *trace) nonceGone(ctx context.Context, node *pool.Node, nonce sol.PublicKey) (why string, slot uint64, err error) {
 	accounts, slot, err := readAccounts(ctx, node, []sol.PublicKey{nonce}, max(t.attempt.Since, t.notes.ClosedAt))
-	// Until then, the signer may have seen a newer nonce than this node has.
-	if err != nil || slot < t.attempt.Since+signerLead {
+	if err != nil {
 		return "", 0, err
 	}
 	if found := accounts[0]; found != nil {
 		if _, current := sol.VerifyNonceAccount(found.Program, found.Data.Content, t.signed.Message.RecentBlockhash); current {
-			return "", 0, nil
+			t.notes.Fresh = true
+			return "", slot, nil
 		}
+	}
+	// Until then, the signer may have seen a newer nonce than this node has.
+	if slot < t.attempt.Since+signerLead {
+		return "", slot, nil
 	}
 	return fmt.Sprintf("nonce account %s no longer holds its nonce, and it is in no block", nonce), slot, nil
 }
@@ -252,11 +276,11 @@ func (t *trace) nonceGone(ctx context.Context, node *pool.Node, nonce sol.Public
 // rival finds another transaction that used the same durable nonce. It may be
 // the same payment with a higher fee.
 func (t *trace) rival(ctx context.Context, node *pool.Node, nonce sol.PublicKey) (*chains.Transaction, error) {
-	uses, err := listing{after: t.earliest(), to: t.notes.ClosedAt, pages: maxRivals}.list(ctx, node, []sol.PublicKey{nonce})
+	uses, err := listing{span: span{t.earliest(), t.notes.ClosedAt}, pages: maxRivals}.list(ctx, node, []sol.PublicKey{nonce})
 	if err != nil {
 		return nil, err
 	}
-	for i, r := range uses.rows {
+	for i, r := range uses {
 		if i == maxRivals {
 			return nil, fmt.Errorf("%w: nonce account %s has too many transactions to search", chains.ErrUnknown, nonce)
 		}

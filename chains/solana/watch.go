@@ -2,6 +2,7 @@ package solana
 
 import (
 	"context"
+	"fmt"
 	"maps"
 	"slices"
 	"sync"
@@ -99,6 +100,18 @@ func (w *watchlist) accounts(others keySet) []sol.PublicKey {
 	}
 	slices.SortFunc(accounts, func(a, b sol.PublicKey) int { return slices.Compare(a[:], b[:]) })
 	return accounts
+}
+
+// describe names one of the accounts for a person, who knows only the wallets.
+func (w *watchlist) describe(account sol.PublicKey) string {
+	w.mu.RLock()
+	defer w.mu.RUnlock()
+	for wallet, derived := range w.derived {
+		if slices.Contains(derived, account) {
+			return fmt.Sprintf("token account %s of wallet %s", account, wallet)
+		}
+	}
+	return "wallet " + account.String()
 }
 
 // learnTokens asks, once, which program owns each mint.

@@ -2,6 +2,7 @@
 package cursor
 
 import (
+	"encoding/json"
 	"slices"
 	"time"
 
@@ -33,6 +34,8 @@ type Cursor struct {
 	Kept chains.Block `json:"kept,omitzero"`
 	// Rewinds counts reorgs, so that work beside the scan can tell that one came between.
 	Rewinds uint64 `json:"rewinds,omitempty"`
+	// Audit is the notes of a chain that checks its scan against balances.
+	Audit json.RawMessage `json:"audit,omitempty"`
 
 	Nodes     []chains.NodeHealth `json:"nodes,omitempty"`
 	UpdatedAt time.Time           `json:"updatedAt"`

@@ -18,6 +18,9 @@ func (g Gap) Overlaps(from, to time.Time) bool {
 	return !to.Before(g.FromTime) && !from.After(g.ToTime)
 }
 
+// Meets reports whether any of the blocks from one to another is in the gap.
+func (g Gap) Meets(from, to uint64) bool { return g.From <= to && g.To >= from }
+
 // AddGap adds a gap to an ordered list, joining it to one that it touches.
 func AddGap(gaps []Gap, added Gap) []Gap {
 	gaps = CloseGaps(gaps, added.From, added.To)

@@ -25,6 +25,8 @@ type block struct {
 	records              []*record
 	// filler are strangers' transactions, which no call but getBlock shows.
 	filler []*record
+	// replaced are the accounts that it changed, as they were before.
+	replaced map[sol.PublicKey]account
 }
 
 // ledger is the chain, which any number of nodes serve.
@@ -112,12 +114,15 @@ func (l *ledger) mineAfter(skipped int) {
 	next := &block{
 		slot: parent.slot + 1 + uint64(skipped), height: parent.height + 1, parent: parent.slot,
 		hash: sha256.Sum256(slices.Concat(parent.hash[:], l.buyer[:])), parentHash: parent.hash,
-		time: max(time.Now().Unix(), parent.time), filler: l.filler,
+		time: max(time.Now().Unix(), parent.time), filler: l.filler, replaced: map[sol.PublicKey]account{},
 	}
 	for _, tx := range l.waiting {
 		// A leader silently drops what it cannot charge a fee for.
 		if done, changes, refusal := l.execute(tx); refusal == "" {
 			for key, changed := range changes {
+				if _, kept := next.replaced[key]; !kept {
+					next.replaced[key] = l.accounts[key]
+				}
 				if l.accounts[key] = changed; changed.lamports == 0 {
 					delete(l.accounts, key)
 				}
@@ -139,6 +144,19 @@ func (l *ledger) index(b *block, done *record) {
 	for _, key := range done.keys {
 		l.byAccount[key] = append(l.byAccount[key], done)
 	}
+}
+
+// accountAt returns an account as a block left it.
+func (l *ledger) accountAt(key sol.PublicKey, at *block) account {
+	for _, later := range l.slots[at.slot+1:] {
+		if later == nil {
+			continue
+		}
+		if before, changed := later.replaced[key]; changed {
+			return before
+		}
+	}
+	return l.accounts[key]
 }
 
 func (l *ledger) isRecent(hash sol.Hash, at *block) bool {

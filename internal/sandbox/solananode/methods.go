@@ -119,7 +119,7 @@ func (c *call) isBlockhashValid(hash sol.Hash) (json.RawMessage, *rpcError) {
 }
 
 func (c *call) balance(key sol.PublicKey) (json.RawMessage, *rpcError) {
-	return inContext(c.tip.slot, marshal(c.accounts[key].lamports)), nil
+	return inContext(c.tip.slot, marshal(c.accountAt(key, c.tip).lamports)), nil
 }
 
 func (c *call) accountInfo(key sol.PublicKey) (json.RawMessage, *rpcError) {
@@ -137,10 +137,9 @@ func (c *call) multipleAccounts(keys []sol.PublicKey) (json.RawMessage, *rpcErro
 	return inContext(c.tip.slot, marshal(described)), nil
 }
 
-// describe shows the newest state, even on a node that is behind.
 func (c *call) describe(key sol.PublicKey) json.RawMessage {
-	a, exists := c.accounts[key]
-	if !exists {
+	a := c.accountAt(key, c.tip)
+	if a.lamports == 0 {
 		return json.RawMessage("null")
 	}
 	return fmt.Appendf(nil, `{"data":["%s","base64"],"executable":false,"lamports":%d,"owner":"%s","rentEpoch":18446744073709551615,"space":%d}`,

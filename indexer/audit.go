@@ -1,0 +1,86 @@
+package indexer
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tollbell/tollbell/chains"
+	"github.com/tollbell/tollbell/internal/cursor"
+	"github.com/tollbell/tollbell/internal/store"
+)
+
+const (
+	// auditPolls is how many polls pass between audits, which keeps their share of the calls small.
+	auditPolls = 10
+	// maxStoredNotes bounds what every commit of the cursor rewrites. Longer notes last until a restart.
+	maxStoredNotes = 8 << 10
+)
+
+// audit has a chain check its scan against balances. What that finds is stored
+// as pending, and the scan confirms it.
+func (s *Scanner) audit(ctx context.Context, auditor chains.Auditor, position cursor.Cursor) error {
+	query, err := s.interest(ctx)
+	if err != nil {
+		return err
+	}
+	notes := position.Audit
+	if newer := s.watchdog.audited.Load(); newer != nil {
+		notes = *newer
+	}
+	query.To = position.Settleable().Number
+	audit, err := auditor.Audit(ctx, query, notes)
+	if err != nil {
+		return err
+	}
+	if found := audit.Found; len(found.Transfers)+len(found.Held)+len(found.Records)+len(audit.Doubts) > 0 {
+		_, err = s.recordAside(ctx, change{position: position, query: query, found: scanned{Range: found},
+			also: func(tx *store.Tx) error { return s.recordDoubts(ctx, tx, audit.Doubts) }})
+	}
+	if err == nil {
+		s.watchdog.audited.Store(&audit.Notes)
+	}
+	return err
+}
+
+// keepAuditNotes has the scan's next commit store the last audit's notes, since only the scan writes the cursor.
+func (s *Scanner) keepAuditNotes() {
+	switch notes := s.watchdog.audited.Load(); {
+	case notes == nil:
+	case len(*notes) > maxStoredNotes:
+		s.position.Audit = nil
+	default:
+		s.position.Audit = *notes
+	}
+}
+
+// recordDoubts makes a gap of each doubt, unless one that is known accounts for it.
+func (s *Scanner) recordDoubts(ctx context.Context, tx *store.Tx, doubts []chains.Doubt) error {
+	known, err := tx.Gaps(ctx, s.chain.Network)
+	if err != nil {
+		return err
+	}
+	gaps, named := known, []string(nil)
+	for _, doubt := range doubts {
+		if slices.ContainsFunc(known, func(gap cursor.Gap) bool { return gap.Meets(doubt.From, doubt.To) }) {
+			continue
+		}
+		gaps = cursor.AddGap(gaps, cursor.Gap{From: doubt.From, To: doubt.To, ToTime: time.Now()})
+		named = append(named, fmt.Sprintf("%s gained more in blocks %d to %d than any known transaction explains (%s): %s",
+			doubt.Account, doubt.From, doubt.To, doubt.Reason, s.gapCure(doubt.From, doubt.To)))
+	}
+	if len(named) == 0 {
+		return nil
+	}
+	// Cleared first, so that it is logged even if an older one stands.
+	network := string(s.chain.Network)
+	if err := tx.Clear(ctx, alertBalance, network); err != nil {
+		return err
+	}
+	if err := s.alert(ctx, tx, alertBalance, network, strings.Join(named[:min(len(named), maxNamedGaps)], ". Also, ")); err != nil {
+		return err
+	}
+	return s.setGaps(ctx, tx, gaps)
+}
