@@ -67,7 +67,7 @@ func TestBadWebhooksAreRefusedWithTheCause(t *testing.T) {
 		{"", `{` + url + `,"format":"agora"}`, "BAD_REQUEST", "no webhook format"},
 		{"", `{` + url + `,"events":["kin.transaction"]}`, "BAD_REQUEST", "no event"},
 		{"", `{` + url + `,"retry":["soon"]}`, "BAD_REQUEST", "no length of time"},
-		{"", `{` + url + `,"retry":["-1s"]}`, "BAD_REQUEST", "each wait"},
+		{"", `{` + url + `,"retry":["721h"]}`, "BAD_REQUEST", "each wait"},
 		{"", `{` + url + `,"timeout":"1h"}`, "BAD_REQUEST", "timeout"},
 		{"", `{` + url + `,"rateLimit":-1}`, "BAD_REQUEST", "rate limit"},
 		{"", `{` + url + `,"maxConcurrent":-1}`, "BAD_REQUEST", "at once"},
