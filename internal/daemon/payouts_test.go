@@ -22,6 +22,7 @@ func TestTwoEqualPayoutsNeedTwoTransfers(t *testing.T) {
 		first := s.API.Want(201, "POST", payoutsPath, body, "Idempotency-Key", "a").Expect(t, "status", "requested", "amount", "7.00")
 		s.API.Want(201, "POST", payoutsPath, body, "Idempotency-Key", "a").Expect(t, "id", first.Field("id"))
 		second := s.payout("7")
+		s.API.Get(sendsPath+"/"+first.Field("sendId")).Expect(t, "from", "null", "transfers.0.from", "null")
 		s.hearOfPayout("payout.created", first).Expect(t, "data.status", "requested", "data.sendId", first.Field("sendId"))
 
 		hash := pay(t, s.geth, s.payment("7"))

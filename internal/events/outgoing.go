@@ -37,10 +37,11 @@ type Send struct {
 
 // SentTransfer is one transfer of a send.
 type SentTransfer struct {
-	From   chains.Address `json:"from"`
-	To     chains.Address `json:"to"`
-	Amount chains.Amount  `json:"amount"`
-	Token  string         `json:"token"`
+	// From is null in a payout that names no wallet, and for a mint.
+	From   *chains.Address `json:"from"`
+	To     chains.Address  `json:"to"`
+	Amount chains.Amount   `json:"amount"`
+	Token  string          `json:"token"`
 }
 
 // Payout is the state of a payout.

@@ -10,7 +10,7 @@ import (
 func Transfers(s *sends.Send) []events.SentTransfer {
 	described := make([]events.SentTransfer, len(s.Transfers()))
 	for i, t := range s.Transfers() {
-		described[i] = events.SentTransfer{From: t.From, To: t.To, Amount: t.Amount, Token: t.Currency}
+		described[i] = events.SentTransfer{From: events.Optional(t.From), To: t.To, Amount: t.Amount, Token: t.Currency}
 	}
 	return described
 }
