@@ -276,6 +276,22 @@ func TestASourceIsSafeForConcurrentUse(t *testing.T) {
 	})
 }
 
+func TestAnAuditOfAnHonestNodeHasNothingToAdd(t *testing.T) {
+	onEveryChain(t, func(s *subject) {
+		auditor, audits := s.Chain.(chains.Auditor)
+		var last chains.Audit
+		for round := 0; audits && round < 5; round++ {
+			after := s.head()
+			s.pay(s.shop, "1")
+			s.scan(chains.Query{After: after, To: s.head().Number})
+			last = must(auditor.Audit(s.ctx, chains.Query{To: s.head().Number}, last.Notes))(s)
+			if len(last.Found.Transfers)+len(last.Found.Held)+len(last.Doubts) > 0 {
+				s.Fatalf("round %d gives %+v", round, last)
+			}
+		}
+	})
+}
+
 func TestAWebSocketWakesTheScanAndItsLackReturnsAtOnce(t *testing.T) {
 	onEveryChain(t, func(s *subject) {
 		nodes := s.node.Settings().RPC

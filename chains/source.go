@@ -55,8 +55,8 @@ type Query struct {
 	Senders []Address
 	// Records asks for Range.Records.
 	Records bool
-	// Again marks a second look: use another node if there is one, and trust no
-	// cached listing.
+	// Again marks a second look or a rescan: use another node if there is one, and
+	// trust no cached listing.
 	Again bool
 }
 
@@ -65,8 +65,7 @@ type Range struct {
 	// End is the last block covered. It is above Query.After.
 	End Block
 	// Transfers are those of listed assets to watched recipients or from
-	// Query.Senders, each once, in execution order. Some may be from earlier
-	// blocks, if a node listed them late.
+	// Query.Senders, each once, in execution order.
 	Transfers []Transfer
 	// Held are transactions that may hold such transfers but cannot be read now.
 	// The caller keeps them and tries Source.Transaction later.

@@ -28,6 +28,8 @@ type scan struct {
 	*chain
 	query   chains.Query
 	senders keySet
+	// tip is the newest slot that is known of.
+	tip uint64
 	// found and changed are from the transactions in collected.
 	found     chains.Range
 	changed   []change
@@ -35,7 +37,7 @@ type scan struct {
 }
 
 func (c *chain) newScan(query chains.Query) *scan {
-	s := &scan{chain: c, query: query, senders: keySet{}, collected: map[chains.TxHash]bool{}}
+	s := &scan{chain: c, query: query, senders: keySet{}, tip: max(query.To, c.newest.Load()), collected: map[chains.TxHash]bool{}}
 	s.senders.add(query.Senders)
 	return s
 }
@@ -86,13 +88,18 @@ func (s *scan) slots() uint64 { return s.query.To - s.query.After.Number }
 
 // run collects the transactions of a range, and returns its last slot.
 func (s *scan) run(ctx context.Context) (chains.Block, error) {
-	if wallets, _ := s.watched.state(); !s.blocksAreCheaper(wallets+len(s.senders), s.slots()) {
-		// Reading blocks gets as far as a hole, and no further.
-		if end, err := s.byAccounts(ctx); !errors.Is(err, errListingTooLong) && !errors.Is(err, errHole) {
-			return end, err
-		}
+	if wallets, _ := s.watched.state(); s.blocksAreCheaper(wallets+len(s.senders), s.slots()) {
+		return s.byBlocks(ctx)
 	}
-	return s.byBlocks(ctx)
+	end, err := s.byAccounts(ctx)
+	switch hole := errors.Is(err, errHole); {
+	case hole && s.slots() > leapSlots: // what lies well before the hole can still be listed
+		s.query.To = s.query.After.Number + s.slots()/2
+		return s.run(ctx)
+	case hole, errors.Is(err, errListingTooLong): // reading blocks gets as far as a hole, and no further
+		return s.byBlocks(ctx)
+	}
+	return end, err
 }
 
 // ask runs use on the nodes in turn. If all are pruned, the error names the

@@ -84,7 +84,7 @@ func (s *scan) list(ctx context.Context, accounts []sol.PublicKey) (rows []row, 
 		return nil, nil
 	}
 	wanted := listing{span: span{s.query.After.Number, s.query.To}, pages: listingBudget(s.slots())}
-	fresh := max(wanted.to, s.newest.Load())-wanted.after <= leapSlots
+	fresh := s.tip-wanted.after <= leapSlots
 	err = s.ask(ctx, func(node *pool.Node) (err error) {
 		if rows, err = wanted.list(ctx, node, accounts); err != nil {
 			return err

@@ -275,6 +275,21 @@ func TestAListingDoesNotPassOverAHoleLeftByARestart(t *testing.T) {
 	same(t, "blocks read to find the hole", w.node.Calls("getBlock")-blocks, 2)
 }
 
+func TestALongCatchUpReadsWholeBlocksOnlyNearAHole(t *testing.T) {
+	w := newWorld(t)
+	w.pay("1")
+	w.mine(5000)
+	w.pay("2")
+	lost := w.head()
+	w.mine(1000)
+	w.node.SetFaults(solananode.Faults{LostSlots: []uint64{lost}})
+	found, _ := w.try(after(0))
+	w.wantAmounts(found.Transfers, "1.00")
+	if blocks := w.node.Calls("getBlock"); found.End.Number != lost-1 || blocks > 1000 {
+		t.Errorf("reached slot %d by reading %d blocks, and slot %d is lost", found.End.Number, blocks, lost)
+	}
+}
+
 func TestAShortHoleThatLastsIsAGapWhichARescanDoesNotPassOver(t *testing.T) {
 	w := newWorld(t)
 	w.pay("1")

@@ -22,7 +22,9 @@ var errNoHistory = refuse(-32011, "Transaction history is not available from thi
 
 func (c *call) blockAt(slot uint64) (*block, *rpcError) {
 	switch {
-	case slot > c.tip.slot || c.faults.NoHistory:
+	case c.faults.NoHistory:
+		return nil, errNoHistory
+	case slot > c.tip.slot:
 		return nil, refuse(-32004, "Block not available for slot %d", slot)
 	case slot < c.faults.PrunedBefore:
 		return nil, refuse(-32001, "Block %d cleaned up, does not exist on node. First available block: %d", slot, c.faults.PrunedBefore)
