@@ -75,7 +75,7 @@ type Transfer struct {
 	// Amount is what arrived, net of any transfer fee.
 	Amount Amount
 	// Ordinal counts, from 0, the transaction's earlier transfers of Asset to
-	// To, from any sender. See Number.
+	// To, from any sender. See SetOrdinals.
 	Ordinal int
 	// Operation is the place in the transaction that a Kin invoice refers to.
 	Operation int
@@ -88,9 +88,9 @@ type Transfer struct {
 	Memo string
 }
 
-// Number sets each transfer's Ordinal. The transfers must be in execution
+// SetOrdinals sets each transfer's Ordinal. The transfers must be in execution
 // order and, for each transaction, asset and recipient among them, complete.
-func Number(transfers []Transfer) {
+func SetOrdinals(transfers []Transfer) {
 	type identity struct {
 		tx    TxHash
 		asset AssetID

@@ -116,6 +116,6 @@ func (c *chain) transfers(movements []movement) []chains.Transfer {
 			transfers[i].From = chains.Address(m.From.Hex())
 		}
 	}
-	chains.Number(transfers)
+	chains.SetOrdinals(transfers)
 	return transfers
 }

@@ -126,6 +126,6 @@ func (c *chain) transfers(tx *landed) []chains.Transfer {
 			transfers[i].From = address(m.from)
 		}
 	}
-	chains.Number(transfers)
+	chains.SetOrdinals(transfers)
 	return transfers
 }

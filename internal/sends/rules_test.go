@@ -23,7 +23,7 @@ func moves(lines ...string) (transfers []chains.Transfer) {
 		f := strings.Fields(line)
 		transfers = append(transfers, chains.Transfer{Tx: "tx", From: chains.Address(f[0]), To: chains.Address(f[1]), Amount: chains.MustAmount(f[2]), Asset: chains.AssetID(f[3])})
 	}
-	chains.Number(transfers)
+	chains.SetOrdinals(transfers)
 	return transfers
 }
 

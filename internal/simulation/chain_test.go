@@ -100,7 +100,7 @@ func (n *network) send(transfers ...chains.Transfer) *transaction {
 	for i := range transfers {
 		transfers[i].Tx = sent.hash
 	}
-	chains.Number(transfers)
+	chains.SetOrdinals(transfers)
 	n.waiting = append(n.waiting, sent)
 	return sent
 }

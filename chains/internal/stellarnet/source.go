@@ -130,8 +130,8 @@ func (c *Chain) transfers(envelope stellartx.Envelope, movements []stellartx.Mov
 			unlisted = append(unlisted, transfer)
 		}
 	}
-	chains.Number(listed)
-	chains.Number(unlisted)
+	chains.SetOrdinals(listed)
+	chains.SetOrdinals(unlisted)
 	return listed, unlisted
 }
 
