@@ -20,7 +20,7 @@ import (
 const lookupTableStart = 56
 
 // ParseSigned cannot tell a transaction made for another network: only its
-// blockhash differs, so it is never accepted and in time expires.
+// blockhash differs, so it never lands, and is traced like one that expired long ago.
 func (c *chain) ParseSigned(ctx context.Context, text string) (chains.Signed, error) {
 	signed, raw, err := readSigned(text)
 	if err != nil {
