@@ -61,7 +61,7 @@ func TestThePrintedCommandsWorkWhenPastedAndCtrlCCleansUp(t *testing.T) {
 		t.Fatalf("the commands ended with %v: %s", err, said)
 	}
 	sandbox.Await(t, `verified +checkout.session.completed +12.50 USDC solana`)
-	if err := sandbox.Interrupt(); err != nil {
+	if err := sandbox.Stop(os.Interrupt); err != nil {
 		t.Errorf("after Ctrl-C it ended with %v:\n%s", err, sandbox)
 	}
 }

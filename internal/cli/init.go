@@ -115,13 +115,11 @@ func (s *starter) preset(kinds []chains.Kind) chains.Preset {
 
 // WalletKey tells an extended key, private ones too, from an address.
 func (s *starter) WalletKey() string {
-	if extendedKey.MatchString(s.Wallet) {
+	if regexp.MustCompile(`^\s*[a-zA-Z](pub|prv)\w{90}`).MatchString(s.Wallet) {
 		return "xpub"
 	}
 	return "address"
 }
-
-var extendedKey = regexp.MustCompile(`^\s*[a-zA-Z](pub|prv)\w{90}`)
 
 // PrivateRanges are what the webhook needs allowed: a first one is often local.
 func (s *starter) PrivateRanges() []string {

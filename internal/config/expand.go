@@ -7,7 +7,7 @@ import (
 	"strings"
 )
 
-var variableName = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_]{0,254}$`)
+var variableName = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_]*$`)
 
 // expand replaces each ${NAME} with that variable, and $${ with ${. A variable's
 // value is not read again, so it can hold anything.
@@ -32,7 +32,7 @@ func expand(text string, getenv func(string) (string, bool)) (string, error) {
 		}
 		content, isSet := getenv(name)
 		if !isSet {
-			return "", fmt.Errorf("the environment variable %s is not set: set it, or write the value here", name)
+			return "", fmt.Errorf("the environment variable %.255s is not set: set it, or write the value here", name)
 		}
 		expanded.WriteString(before + content)
 		text = rest

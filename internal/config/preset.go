@@ -93,12 +93,14 @@ func presetNames(kinds []chains.Kind) (names []string) {
 	return names
 }
 
-var networkID = regexp.MustCompile(`^[-a-z0-9]{3,8}:[-_a-zA-Z0-9]{1,64}$`)
+const maxReferenceSize = 64
+
+var networkID = regexp.MustCompile(`^[-a-z0-9]{3,8}:[-_a-zA-Z0-9]+$`)
 
 func parseNetwork(text string) (chains.Network, error) {
 	namespace, reference, _ := strings.Cut(text, ":")
 	text = strings.ToLower(strings.TrimSpace(namespace)) + ":" + strings.TrimSpace(reference)
-	if !networkID.MatchString(text) {
+	if !networkID.MatchString(text) || len(strings.TrimSpace(reference)) > maxReferenceSize {
 		return "", errors.New(`this must be a CAIP-2 id: for an EVM chain, "eip155:" and its chain id, as in "eip155:8453"`)
 	}
 	return chains.Network(text), nil

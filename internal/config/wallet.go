@@ -4,6 +4,7 @@ import (
 	"errors"
 	"regexp"
 	"slices"
+	"sync"
 
 	"github.com/tollbell/tollbell/chains"
 	"github.com/tollbell/tollbell/internal/catalog"
@@ -79,7 +80,9 @@ func (r walletReader) findChain(name string) (*catalog.Chain, error) {
 
 // spendingKey matches an extended private key, a hex key, a Stellar seed, a
 // Solana key pair and a recovery phrase.
-var spendingKey = regexp.MustCompile(`^([a-zA-Z]prv\w{90,}|(0[xX])?[0-9a-fA-F]{64}|S[A-Z2-7]{55}|[1-9A-HJ-NP-Za-km-z]{86,88}|([a-z]+ +){11,}[a-z]+)$`)
+var spendingKey = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`^([a-zA-Z]prv\w{90,}|(0[xX])?[0-9a-fA-F]{64}|S[A-Z2-7]{55}|[1-9A-HJ-NP-Za-km-z]{86,88}|([a-z]+ +){11,}[a-z]+)$`)
+})
 
 // public guards a parser of addresses, whose errors may quote their input, from
 // a spending key pasted by mistake.
@@ -87,7 +90,7 @@ func public[T any](parse parser[T]) parser[T] {
 	parse = withoutEcho(parse)
 	return func(text string) (T, error) {
 		parsed, err := parse(text)
-		if err != nil && spendingKey.MatchString(text) {
+		if err != nil && spendingKey().MatchString(text) {
 			err = errors.New("this looks like a private key, which Tollbell never needs: remove it, and give the public address or xpub")
 		}
 		return parsed, err

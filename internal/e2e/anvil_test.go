@@ -81,10 +81,11 @@ func (a *anvil) move(method string, to common.Address, amount string) string {
 }
 
 func TestFromAnEmptyFolderInitCheckAndRunLeadToAPaidSessionOnAnvil(t *testing.T) {
+	t.Parallel()
 	node, folder := startAnvil(t), t.TempDir()
 	tollbell := func(arguments ...string) *exec.Cmd {
 		command := exec.Command(program, arguments...)
-		command.Dir, command.Env = folder, []string{}
+		command.Dir, command.Env = folder, []string{"GORACE=" + os.Getenv("GORACE")}
 		return command
 	}
 	type delivery struct {
@@ -130,7 +131,7 @@ func TestFromAnEmptyFolderInitCheckAndRunLeadToAPaidSessionOnAnvil(t *testing.T)
 	if err != nil || verifier.Verify(got.body.Body, got.header) != nil {
 		t.Errorf("the reference library refuses the webhook (%v)", err)
 	}
-	if err := running.Interrupt(); err != nil {
+	if err := running.Stop(os.Interrupt); err != nil {
 		t.Errorf("after Ctrl-C it ended with %v:\n%s", err, running)
 	}
 }

@@ -48,6 +48,7 @@ func layerOf(t *testing.T, path string) (layer int, folder string) {
 }
 
 func TestImportsNeverPointBack(t *testing.T) {
+	t.Parallel()
 	listing, err := exec.Command("go", "list", "-f", `{{.ImportPath}} {{join .Imports " "}}`, module+"...").Output()
 	if err != nil {
 		t.Fatal(err)

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"os"
 	"syscall"
 	"testing"
 
@@ -11,6 +12,7 @@ import (
 )
 
 func TestOnlyTheRightPaymentCompletesASessionAndOnlyAtItsDepth(t *testing.T) {
+	t.Parallel()
 	testenv.Databases(t, func(t *testing.T, database string) {
 		s := newShop(t, daemontest.Setup{Database: database, Chain: "confirm = 3"})
 		lookAlike, err := s.node.DeployToken(t.Context(), 6)
@@ -49,13 +51,14 @@ func TestOnlyTheRightPaymentCompletesASessionAndOnlyAtItsDepth(t *testing.T) {
 		s.Hooks.Await("type", "payment.succeeded")
 		s.recorded("checkout.session.completed", 1)
 
-		if daemon.signal(syscall.SIGTERM); daemon.exitCode() != 0 {
-			t.Error("SIGTERM did not end it cleanly")
+		if err := daemon.Stop(syscall.SIGTERM); err != nil {
+			t.Errorf("after SIGTERM it ended with %v", err)
 		}
 	})
 }
 
 func TestAPaymentWhileKilledOrInTheFirstHeadBlockIsReportedOnce(t *testing.T) {
+	t.Parallel()
 	testenv.Databases(t, func(t *testing.T, database string) {
 		s := newShop(t, daemontest.Setup{Database: database})
 		atHead := s.pay(local.Payment{To: s.Wallets[0], Amount: chains.MustAmount("1")})
@@ -74,6 +77,10 @@ func TestAPaymentWhileKilledOrInTheFirstHeadBlockIsReportedOnce(t *testing.T) {
 }
 
 func TestAMisconfiguredDaemonSaysWhyAndEnds(t *testing.T) {
+	t.Parallel()
+	s := newShop(t, daemontest.Setup{})
+	right, err := os.ReadFile(s.Path)
+	s.must(err)
 	for _, c := range []struct{ old, replacement, reason string }{
 		{`"eip155:1337"`, `"eip155:8453"`, `chain ".*": node 1 .*1337`},
 		{"decimals = 6", "decimals = 2", `decimals`},
@@ -81,21 +88,22 @@ func TestAMisconfiguredDaemonSaysWhyAndEnds(t *testing.T) {
 		{daemontest.ShopKey, "${NOT_SET_ANYWHERE}", `NOT_SET_ANYWHERE`},
 		{`"standard"`, `"stripe"`, `tollbell.toml:\d+: merchants\[1\].webhooks\[0\].*agentaos`},
 	} {
-		s := newShop(t, daemontest.Setup{})
+		s.must(os.WriteFile(s.Path, right, 0o600))
 		s.Edit(c.old, c.replacement)
 		matches(t, s.tool(1, "run"), c.reason)
 	}
 }
 
 func TestItServesWhileItsNodeIsDownAndRefusesASecondProcess(t *testing.T) {
+	t.Parallel()
 	s := newShop(t, daemontest.Setup{})
 	s.Edit(s.node.URL(), s.node.URL()+"/v2/secret-node-key")
 	s.must(s.node.Close())
-	daemon := launch(t, s.Path).ready()
-	s.Connect(daemon.url)
+	daemon := launch(t, s.Path)
+	s.Connect(daemon.url())
 	s.API.Get("/readyz")
 	s.session("30")
 	alerts := s.Await("/api/alerts", "items.0.kind", "scan_failing")
 	matches(t, s.tool(1, "run"), "another Tollbell is running")
-	absent(t, daemon.log.String()+string(alerts.Body)+s.tool(0, "status"), "secret-node-key", daemontest.ShopKey, daemontest.Secret)
+	absent(t, daemon.String()+string(alerts.Body)+s.tool(0, "status"), "secret-node-key", daemontest.ShopKey, daemontest.Secret)
 }

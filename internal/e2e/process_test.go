@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"bytes"
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
@@ -9,7 +10,6 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
-	"syscall"
 	"testing"
 
 	"github.com/tollbell/tollbell/internal/api/apitest"
@@ -17,7 +17,6 @@ import (
 	"github.com/tollbell/tollbell/internal/sandbox/evmnode"
 	"github.com/tollbell/tollbell/internal/sandbox/local"
 	"github.com/tollbell/tollbell/internal/sandbox/sandboxtest"
-	"github.com/tollbell/tollbell/internal/testenv"
 )
 
 const sessions = "/api/checkout/sessions"
@@ -34,64 +33,34 @@ func TestMain(m *testing.M) {
 	if output, err := exec.Command("go", "build", "-ldflags=-s", "-o", program, "../../cmd/tollbell").CombinedOutput(); err != nil {
 		panic(fmt.Sprintf("building: %v\n%s", err, output))
 	}
+	// Built with the race detector, each run of it would sleep for a second as it exits.
+	_ = os.Setenv("GORACE", "atexit_sleep_ms=0")
+	// Three of the tests spend most of their time waiting for leases to run out.
+	_ = flag.Set("test.parallel", "4")
 	m.Run()
 }
 
 // process is a running "tollbell run".
 type process struct {
-	t       *testing.T
-	command *exec.Cmd
-	ended   chan struct{}
-	url     string
-	log     sandboxtest.Output
+	*sandboxtest.Process
+	t *testing.T
 }
 
-func launch(t *testing.T, config string) *process {
+func launch(t *testing.T, config string) process {
 	t.Helper()
-	p := &process{t: t, command: exec.Command(program, "run", "--config", config), ended: make(chan struct{})}
-	p.command.Stderr = &p.log
-	if err := p.command.Start(); err != nil {
-		t.Fatal(err)
-	}
-	go func() { _ = p.command.Wait(); close(p.ended) }()
+	p := process{sandboxtest.Start(t, exec.Command(program, "run", "--config", config)), t}
 	t.Cleanup(func() {
-		p.kill()
-		if regexp.MustCompile(`DATA RACE|panic: `).MatchString(p.log.String()) || t.Failed() {
-			t.Errorf("the daemon's log:\n%s", p.log.String())
+		if p.kill(); regexp.MustCompile(`DATA RACE|panic: `).MatchString(p.String()) || t.Failed() {
+			t.Errorf("the daemon's log:\n%s", p)
 		}
 	})
 	return p
 }
 
-// await returns the last group of the first log line that matches.
-func (p *process) await(pattern string) string {
-	p.t.Helper()
-	return p.log.Await(p.t, pattern)
-}
+// url waits until the daemon serves.
+func (p process) url() string { return p.Await(p.t, `Tollbell is running" url=(\S+) `) }
 
-func (p *process) ready() *process {
-	p.url = p.await(`Tollbell is running" url=(\S+)`)
-	return p
-}
-
-func (p *process) signal(signal syscall.Signal) { _ = p.command.Process.Signal(signal) }
-
-func (p *process) kill() {
-	p.signal(syscall.SIGKILL)
-	<-p.ended
-}
-
-func (p *process) exitCode() int {
-	testenv.Eventually(p.t, "the daemon to end", func() bool {
-		select {
-		case <-p.ended:
-			return true
-		default:
-			return false
-		}
-	})
-	return p.command.ProcessState.ExitCode()
-}
+func (p process) kill() { _ = p.Stop(os.Kill) }
 
 // shop is a configuration, and the chain that it watches.
 type shop struct {
@@ -107,9 +76,9 @@ func newShop(t *testing.T, setup daemontest.Setup) shop {
 }
 
 // run starts a daemon, talks to it from now on, and waits until it has caught up.
-func (s shop) run() *process {
-	p := launch(s.t, s.Path).ready()
-	s.Connect(p.url)
+func (s shop) run() process {
+	p := launch(s.t, s.Path)
+	s.Connect(p.url())
 	s.caughtUp()
 	return p
 }

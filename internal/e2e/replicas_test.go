@@ -20,21 +20,21 @@ func (s shop) payAndAwait(session apitest.Reply) {
 	s.Hooks.Await("type", "checkout.session.completed", "data.txHash", s.pay(daemontest.Payment(session, 0))).Expect(s.t, "data.sessionId", session.Field("id"))
 }
 
-func leads(p *process) int {
-	return strings.Count(p.log.String(), "msg=scanning ") - strings.Count(p.log.String(), "has taken over")
+func leads(p process) int {
+	return strings.Count(p.String(), "msg=scanning ") - strings.Count(p.String(), "has taken over")
 }
 
 func TestAReplicaTakesOverFromAFrozenOrKilledLeader(t *testing.T) {
 	t.Parallel()
 	s := newShop(t, daemontest.Setup{Database: testenv.Postgres(t)})
 	leader, follower := launch(t, s.Path), launch(t, s.Path)
-	leader.ready()
-	follower.ready()
+	leader.url()
+	follower.url()
 	testenv.Eventually(t, "a leader", func() bool { return leads(leader)+leads(follower) == 1 })
 	if leads(follower) == 1 {
 		leader, follower = follower, leader
 	}
-	s.Connect(follower.url)
+	s.Connect(follower.url())
 	s.caughtUp()
 
 	// A wallet made on the replica that does not scan is paid at once.
@@ -47,17 +47,17 @@ func TestAReplicaTakesOverFromAFrozenOrKilledLeader(t *testing.T) {
 	s.Other.Get(sessions+"/"+theirs.Field("id")).Expect(t, "status", "completed")
 
 	whileFrozen := s.session("30")
-	leader.signal(syscall.SIGSTOP)
+	s.must(leader.Signal(syscall.SIGSTOP))
 	frozen := time.Now()
-	follower.await("msg=scanning ")
+	follower.Await(t, "msg=scanning ")
 	t.Logf("taken over %s after SIGSTOP", time.Since(frozen).Round(100*time.Millisecond))
 	s.payAndAwait(whileFrozen)
-	leader.signal(syscall.SIGCONT)
-	leader.await("has taken over")
+	s.must(leader.Signal(syscall.SIGCONT))
+	leader.Await(t, "has taken over")
 
 	afterKill := s.session("30")
 	follower.kill()
-	s.Connect(leader.url)
+	s.Connect(leader.url())
 	s.payAndAwait(afterKill)
 	s.recorded("checkout.session.completed", 3)
 	s.recorded("transfer.received", 3)
@@ -77,15 +77,15 @@ func TestRolesRunApartAndRideOutADatabaseCrash(t *testing.T) {
 	s.must(err)
 	settings, err := os.ReadFile(s.Path)
 	s.must(err)
-	replicas := map[string]*process{}
+	replicas := map[string]process{}
 	for _, role := range []string{"api", "scan", "deliver"} {
 		path := filepath.Join(t.TempDir(), "tollbell.toml")
 		s.must(os.WriteFile(path, append([]byte("roles = [\""+role+"\"]\n"), settings...), 0o600))
 		replicas[role] = launch(t, path)
 	}
-	s.Connect(replicas["scan"].ready().url)
+	s.Connect(replicas["scan"].url())
 	s.API.Want(404, "GET", sessions, "")
-	s.Connect(replicas["api"].ready().url)
+	s.Connect(replicas["api"].url())
 	s.caughtUp()
 	s.payAndAwait(s.session("30"))
 

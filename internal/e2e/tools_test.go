@@ -18,6 +18,7 @@ import (
 )
 
 func TestAnOperatorExplainsAndRescansBesideARunningDaemon(t *testing.T) {
+	t.Parallel()
 	testenv.Databases(t, func(t *testing.T, database string) {
 		s := newShop(t, daemontest.Setup{Database: database})
 		lookAlike, err := s.node.DeployToken(t.Context(), 6)
@@ -56,6 +57,7 @@ func TestAnOperatorExplainsAndRescansBesideARunningDaemon(t *testing.T) {
 }
 
 func TestMerchantsAndKeysAreMadeByCommand(t *testing.T) {
+	t.Parallel()
 	s := newShop(t, daemontest.Setup{})
 	s.run()
 	client := func(secret string) apitest.Client {
@@ -74,6 +76,7 @@ func TestMerchantsAndKeysAreMadeByCommand(t *testing.T) {
 }
 
 func TestARestoredBackupFindsThePaymentsMadeSince(t *testing.T) {
+	t.Parallel()
 	testenv.Databases(t, func(t *testing.T, database string) {
 		s := newShop(t, daemontest.Setup{Database: database})
 		daemon := s.run()
@@ -108,6 +111,7 @@ func TestARestoredBackupFindsThePaymentsMadeSince(t *testing.T) {
 }
 
 func TestMetricsAreApartAndHoldWhatTheAlertRulesUse(t *testing.T) {
+	t.Parallel()
 	port, err := throwaway.FreePort()
 	s := newShop(t, daemontest.Setup{Top: fmt.Sprintf("metrics_listen = \"127.0.0.1:%d\"", port)})
 	s.must(err)

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/chromedp/cdproto/cdp"
+	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/cdproto/log"
 	"github.com/chromedp/cdproto/runtime"
 	"github.com/chromedp/chromedp"
@@ -94,6 +95,8 @@ func newTab(t *testing.T) tab {
 	}
 	page := tab{t, ctx}
 	run(page, chromedp.EmulateViewport(1280, 900))
+	// A screenshot takes the scroll bar away, which would shift the page under it.
+	command(page, emulation.SetScrollbarsHidden, emulation.SetScrollbarsHiddenParams{Hidden: true})
 	return page
 }
 

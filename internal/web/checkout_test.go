@@ -8,6 +8,7 @@ import (
 	"image/png"
 	"net/http"
 	"net/url"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -19,8 +20,7 @@ import (
 	"github.com/ethereum/go-ethereum/core/types"
 	"github.com/ethereum/go-ethereum/crypto"
 	"github.com/ethereum/go-ethereum/ethclient"
-	"github.com/makiuchi-d/gozxing"
-	"github.com/makiuchi-d/gozxing/qrcode"
+	"github.com/makiuchi-d/gozxing/qrcode/decoder"
 
 	"github.com/tollbell/tollbell/chains"
 	"github.com/tollbell/tollbell/internal/checkout"
@@ -42,18 +42,25 @@ func threeChains(t *testing.T) (*evmnode.Node, []local.Chain) {
 	return evm, []local.Chain{evm, daemontest.Node(t, solananode.Start), stellar}
 }
 
-// scan reads the QR code from the screen's pixels, as a phone would.
+// scan reads the QR code from the screen's pixels. It samples the grid itself,
+// because the library's search for one fails on about one valid code in fifty.
 func (p tab) scan() string {
 	p.t.Helper()
-	picture, err := png.Decode(bytes.NewReader(run(p, chromedp.ScreenshotScale(chromedp.CSS(":checked + label + .way .qr"), 2))))
+	const code, quietZone = ":checked + label + .way .qr", 4
+	picture, err := png.Decode(bytes.NewReader(run(p, chromedp.ScreenshotScale(chromedp.CSS(code), 4))))
 	if err != nil {
 		p.t.Fatal(err)
 	}
-	bitmap, err := gozxing.NewBinaryBitmapFromImage(picture)
-	if err != nil {
-		p.t.Fatal(err)
+	size, _ := strconv.Atoi(p.read(fmt.Sprintf("document.querySelector(%q).viewBox.baseVal.width", code)))
+	middle := func(module int) int { return (2*(module+quietZone) + 1) * picture.Bounds().Dx() / (2 * size) }
+	dark := make([][]bool, size-2*quietZone)
+	for y := range dark {
+		for x := range dark {
+			red, _, _, _ := picture.At(middle(x), middle(y)).RGBA()
+			dark[y] = append(dark[y], red < 0x8000)
+		}
 	}
-	result, err := qrcode.NewQRCodeReader().Decode(bitmap, map[gozxing.DecodeHintType]any{gozxing.DecodeHintType_TRY_HARDER: true})
+	result, err := decoder.NewDecoder().DecodeBoolMapWithoutHint(dark)
 	if err != nil {
 		p.t.Fatal(err)
 	}
@@ -61,6 +68,7 @@ func (p tab) scan() string {
 }
 
 func TestEachNetworkShowsItsDetailsAndAPartPaymentGetsANewCode(t *testing.T) {
+	t.Parallel()
 	_, nodes := threeChains(t)
 	rig, page := daemontest.Start(t, daemontest.Setup{Chains: nodes}), newTab(t)
 	session := rig.API.Create(sessions, `{"amount":"25","currency":"USDC","description":%q}`, markup)
@@ -127,6 +135,7 @@ func broadcast(t *testing.T, node *evmnode.Node, asked string) {
 }
 
 func TestABrowserWalletPaysOnTheRightChainAndThePageFollowsToTheShop(t *testing.T) {
+	t.Parallel()
 	node := daemontest.Node(t, evmnode.Start)
 	rig, page := daemontest.Start(t, daemontest.Setup{Chains: []local.Chain{node}, Chain: "confirm = 3"}), newTab(t)
 	shop := rig.API.URL + "/healthz?order=7"
@@ -155,6 +164,7 @@ func TestABrowserWalletPaysOnTheRightChainAndThePageFollowsToTheShop(t *testing.
 }
 
 func TestPastItsDeadlineThePageStopsAskingUntilTheChainHasBeenRead(t *testing.T) {
+	t.Parallel()
 	rig, node := startOnSolana(t, daemontest.Setup{})
 	page := newTab(t)
 	session := rig.API.Create(sessions, `{"amount":"5","currency":"USDC","expiresIn":1}`)
@@ -169,6 +179,7 @@ func TestPastItsDeadlineThePageStopsAskingUntilTheChainHasBeenRead(t *testing.T)
 }
 
 func TestThePageNeedsNoScriptAndHoldsNoMetadata(t *testing.T) {
+	t.Parallel()
 	rig, _ := startOnSolana(t, daemontest.Setup{})
 	session := rig.API.Create(sessions, `{"amount":"1234567.000001","currency":"USDC","metadata":{"margin":"top-secret"}}`)
 	buyer, path := newClient(t, rig), "/pay/"+session.Field("id")
@@ -185,6 +196,7 @@ func TestThePageNeedsNoScriptAndHoldsNoMetadata(t *testing.T) {
 }
 
 func TestTheSandboxButtonPaysWhatIsDueOnce(t *testing.T) {
+	t.Parallel()
 	node, asked := daemontest.Node(t, solananode.Start), make(chan chains.Amount, 2)
 	rig := daemontest.Start(t, daemontest.Setup{Chains: []local.Chain{node}, Options: daemon.Options{
 		Pay: func(ctx context.Context, session checkout.Session, option checkout.Option) error {
@@ -204,6 +216,7 @@ func TestTheSandboxButtonPaysWhatIsDueOnce(t *testing.T) {
 }
 
 func TestALinkMakesSessionsForBuyersOnlyAndWithinLimits(t *testing.T) {
+	t.Parallel()
 	rig, _ := startOnSolana(t, daemontest.Setup{})
 	link := rig.API.Create("/api/resources", `{"kind":"product","slug":"mug","amount":"12","currency":"USDC","description":"A mug"}`)
 	newClient(t, rig).do(http.MethodHead, "/p/mug", nil).expect(200)
@@ -233,6 +246,7 @@ func TestALinkMakesSessionsForBuyersOnlyAndWithinLimits(t *testing.T) {
 }
 
 func TestALinkWithTooManyUnfinishedSessionsStartsNoMore(t *testing.T) {
+	t.Parallel()
 	rig, _ := startOnSolana(t, daemontest.Setup{})
 	shop := shopOf(t, rig)
 	for slug, c := range map[string]struct {

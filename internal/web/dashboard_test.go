@@ -61,6 +61,7 @@ func (o operator) post(path string, pairs ...string) reply {
 }
 
 func TestAWebhookIsAddedTestedRotatedReplayedAndDeletedInABrowser(t *testing.T) {
+	t.Parallel()
 	rig, _ := startOnSolana(t, daemontest.Setup{})
 	type received struct {
 		header http.Header
@@ -117,6 +118,7 @@ func TestAWebhookIsAddedTestedRotatedReplayedAndDeletedInABrowser(t *testing.T) 
 }
 
 func TestASignInOutlivesItsProcessAndEndsWithItsKey(t *testing.T) {
+	t.Parallel()
 	testenv.Databases(t, func(t *testing.T, database string) {
 		rig, _ := startOnSolana(t, daemontest.Setup{Database: database})
 		admin := signIn(t, rig, daemontest.ShopKey)
@@ -141,6 +143,7 @@ func TestASignInOutlivesItsProcessAndEndsWithItsKey(t *testing.T) {
 }
 
 func TestFormsNeedTheirTokenAndSigningInIsLimited(t *testing.T) {
+	t.Parallel()
 	rig, _ := startOnSolana(t, daemontest.Setup{})
 	admin, form := signIn(t, rig, daemontest.ShopKey), url.Values{"amount": {"5"}, "currency": {"USDC"}}
 	admin.do(http.MethodPost, "/dashboard/sessions/new", form).expect(403)
@@ -166,6 +169,7 @@ func TestFormsNeedTheirTokenAndSigningInIsLimited(t *testing.T) {
 }
 
 func TestBehindAnHTTPSProxyCookiesAreSecureAndPathsKeepItsPrefix(t *testing.T) {
+	t.Parallel()
 	proxy := httptest.NewUnstartedServer(nil)
 	defer proxy.Close()
 	rig, _ := startOnSolana(t, daemontest.Setup{Top: fmt.Sprintf("public_url = \"https://%s/money\"", proxy.Listener.Addr())})
@@ -184,6 +188,7 @@ func TestBehindAnHTTPSProxyCookiesAreSecureAndPathsKeepItsPrefix(t *testing.T) {
 }
 
 func TestEachScopeMayDoInTheDashboardJustWhatItMayInTheAPI(t *testing.T) {
+	t.Parallel()
 	rig, _ := startOnSolana(t, daemontest.Setup{})
 	same := map[string]string{
 		"POST /sessions/new": "POST /checkout/sessions", "POST /sessions/x/cancel": "POST /checkout/sessions/x/cancel", "POST /sessions/x/accept": "POST /checkout/sessions/x/accept",
@@ -214,6 +219,7 @@ func TestEachScopeMayDoInTheDashboardJustWhatItMayInTheAPI(t *testing.T) {
 }
 
 func TestAStrayTransferIsFoundExportedAndAttachedByItsMerchantAlone(t *testing.T) {
+	t.Parallel()
 	testenv.Databases(t, func(t *testing.T, database string) {
 		rig, node := startOnSolana(t, daemontest.Setup{Database: database})
 		admin, other := signIn(t, rig, daemontest.ShopKey), signIn(t, rig, daemontest.OtherKey)
@@ -248,6 +254,7 @@ func TestAStrayTransferIsFoundExportedAndAttachedByItsMerchantAlone(t *testing.T
 }
 
 func TestListsAndExportsReachEveryRow(t *testing.T) {
+	t.Parallel()
 	rig, _ := startOnSolana(t, daemontest.Setup{})
 	const count = 510
 	seedPayments(t, rig, count)
@@ -266,6 +273,7 @@ func TestListsAndExportsReachEveryRow(t *testing.T) {
 }
 
 func TestASendOverItsLimitWaitsOnTheOverviewUntilItIsDecided(t *testing.T) {
+	t.Parallel()
 	rig, node := startOnSolana(t, daemontest.Setup{Merchant: limit})
 	admin := signIn(t, rig, daemontest.ShopKey)
 	for decision, status := range map[string]string{"approved": "completed", "denied": "failed"} {
@@ -282,6 +290,7 @@ func TestASendOverItsLimitWaitsOnTheOverviewUntilItIsDecided(t *testing.T) {
 }
 
 func TestWalletsAndLinksAreManagedByForms(t *testing.T) {
+	t.Parallel()
 	rig, node := startOnSolana(t, daemontest.Setup{})
 	other, chain := signIn(t, rig, daemontest.OtherKey), node.Settings().Name
 	other.get("/dashboard").expect(200, "Add the wallet that buyers will pay")

@@ -92,10 +92,10 @@ func (v tour) illustrate(name string, height int64) {
 }
 
 func TestEveryPageFitsAPhoneAndADesktopAndShowsMarkupAsText(t *testing.T) {
+	t.Parallel()
 	_, nodes := threeChains(t)
 	nodes[0] = renamed{nodes[0], "Base (local)"}
 	v := tour{newTab(t), daemontest.Start(t, daemontest.Setup{Chains: nodes, Merchant: limit, Chain: "confirm = 2"}), nodes}
-	command(v.tab, emulation.SetScrollbarsHidden, emulation.SetScrollbarsHiddenParams{Hidden: true})
 	seedPayments(t, v.rig, 400)
 	shop := shopOf(t, v.rig)
 	shop.Name = "Harbour Coffee"

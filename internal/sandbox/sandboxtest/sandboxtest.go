@@ -9,9 +9,12 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/tollbell/tollbell/internal/testenv"
 )
+
+const stopLimit = 90 * time.Second
 
 // Output keeps what is printed. It is safe for concurrent use.
 type Output struct {
@@ -63,26 +66,26 @@ func Build(t testing.TB, command string) string {
 // Process is a running program, with all that it has printed.
 type Process struct {
 	Output
-	// Interrupt presses Ctrl-C, and returns how the program ended.
-	Interrupt func() error
+	*os.Process
+	wait func() error
 }
 
-// Start runs a program until it is interrupted, or the test ends.
+// Start runs a program until it is stopped, or the test ends.
 func Start(t testing.TB, command *exec.Cmd) *Process {
 	t.Helper()
-	process := new(Process)
+	process := &Process{wait: sync.OnceValue(command.Wait)}
 	command.Stdout, command.Stderr = process, process
 	if err := command.Start(); err != nil {
 		t.Fatal(err)
 	}
-	wait := sync.OnceValue(command.Wait)
-	process.Interrupt = func() error {
-		_ = command.Process.Signal(os.Interrupt) // it may have ended
-		return wait()
-	}
-	t.Cleanup(func() {
-		_ = command.Process.Kill()
-		_ = wait()
-	})
+	process.Process = command.Process
+	t.Cleanup(func() { _ = process.Stop(os.Kill) })
 	return process
+}
+
+// Stop sends a signal, and returns how the program ended. One that outlasts stopLimit is killed.
+func (p *Process) Stop(signal os.Signal) error {
+	_ = p.Signal(signal) // it may have ended
+	defer time.AfterFunc(stopLimit, func() { _ = p.Kill() }).Stop()
+	return p.wait()
 }
