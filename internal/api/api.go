@@ -31,10 +31,16 @@ type API struct {
 type Route struct {
 	Method, Path string
 	// Scopes lists those of which a key needs any one.
-	Scopes  []merchant.Scope
+	Scopes []merchant.Scope
+	// Summary also names the operation in generated clients, so it is never reworded.
 	Summary string
 	// Status is that of success, if not 200.
 	Status int
+}
+
+// operationID turns "Create a session" into "create-session".
+func (r Route) operationID() string {
+	return strings.NewReplacer(" a ", "-", " an ", "-", " ", "-").Replace(strings.ToLower(r.Summary))
 }
 
 // New returns an API with no routes yet.
@@ -72,7 +78,7 @@ func handle[In, Out any](a *API, route Route, handler func(context.Context, *In)
 		scopes[i] = string(scope)
 	}
 	huma.Register(a.huma, huma.Operation{
-		OperationID:   strings.ReplaceAll(strings.ToLower(route.Summary), " ", "-"),
+		OperationID:   route.operationID(),
 		Method:        route.Method,
 		Path:          route.Path,
 		Summary:       route.Summary,

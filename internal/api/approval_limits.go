@@ -16,8 +16,8 @@ import (
 func (o outgoing) addApprovalLimits() {
 	const path = "/api/approval-limits"
 	handle(o.API, Route{http.MethodGet, path, scopes(merchant.Read, merchant.Sends, merchant.Approve), "List approval limits", 0}, o.listLimits)
-	handle(o.API, Route{http.MethodPut, path + "/{id}", scopes(merchant.Approve), "Set the approval limit on a currency", 0}, o.setLimit)
-	handle(o.API, Route{http.MethodDelete, path + "/{id}", scopes(merchant.Approve), "Remove the approval limit on a currency", 0}, o.removeLimit)
+	handle(o.API, Route{http.MethodPut, path + "/{id}", scopes(merchant.Approve), "Set an approval limit", 0}, o.setLimit)
+	handle(o.API, Route{http.MethodDelete, path + "/{id}", scopes(merchant.Approve), "Remove an approval limit", 0}, o.removeLimit)
 }
 
 type approvalLimitSetting struct {

@@ -12,7 +12,7 @@ import (
 
 func (w webhookRoutes) addDeliveries() {
 	handle(w.API, webhookRoute(http.MethodGet, "/api/deliveries", "List deliveries", 0), w.deliveries)
-	handle(w.API, webhookRoute(http.MethodGet, "/api/deliveries/{id}", "Get a delivery and its attempts", 0), w.inspect)
+	handle(w.API, webhookRoute(http.MethodGet, "/api/deliveries/{id}", "Get a delivery", 0), w.inspect)
 	handle(w.API, webhookRoute(http.MethodPost, "/api/deliveries/{id}/replay", "Replay a delivery", 0), w.replay)
 	handle(w.API, webhookRoute(http.MethodPost, "/api/deliveries/replay", "Replay failed deliveries", 0), w.replayFailed)
 }

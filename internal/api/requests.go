@@ -27,11 +27,11 @@ func (o outgoing) addRequests() {
 	const path = "/api/requests"
 	reading := scopes(merchant.Read, merchant.Requests, merchant.Approve)
 	handle(o.API, Route{http.MethodPost, path, scopes(merchant.Requests), "Ask for approval", http.StatusCreated}, o.createRequest)
-	handle(o.API, Route{http.MethodGet, path, reading, "List requests for approval", 0}, o.listRequests)
-	handle(o.API, Route{http.MethodGet, path + "/{id}", reading, "Get a request for approval", 0}, o.getRequest)
-	handle(o.API, Route{http.MethodGet, path + "/{id}/audit", reading, "Get the audit trail of a request", 0}, o.getAudit)
+	handle(o.API, Route{http.MethodGet, path, reading, "List requests", 0}, o.listRequests)
+	handle(o.API, Route{http.MethodGet, path + "/{id}", reading, "Get a request", 0}, o.getRequest)
+	handle(o.API, Route{http.MethodGet, path + "/{id}/audit", reading, "Get an audit trail", 0}, o.getAudit)
 	handle(o.API, Route{http.MethodPost, path + "/{id}/decide", scopes(merchant.Approve), "Decide a request", 0}, o.decideRequest)
-	handle(o.API, Route{http.MethodPost, path + "/{id}/confirm", scopes(merchant.Requests), "Confirm an approved action", 0}, o.confirmRequest)
+	handle(o.API, Route{http.MethodPost, path + "/{id}/confirm", scopes(merchant.Requests), "Confirm a request", 0}, o.confirmRequest)
 }
 
 type approvalAsked struct {

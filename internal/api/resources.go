@@ -17,7 +17,7 @@ func (p payments) addResources() {
 	handle(p.API, Route{http.MethodPost, path, scopes(merchant.Checkout), "Create a resource", http.StatusCreated}, p.createResource)
 	handle(p.API, Route{http.MethodGet, path, reading, "List resources", 0}, p.listResources)
 	handle(p.API, Route{http.MethodGet, path + "/{id}", reading, "Get a resource", 0}, p.getResource)
-	handle(p.API, Route{http.MethodPatch, path + "/{id}", scopes(merchant.Checkout), "Switch a resource on or off", 0}, p.switchResource)
+	handle(p.API, Route{http.MethodPatch, path + "/{id}", scopes(merchant.Checkout), "Change a resource", 0}, p.switchResource)
 }
 
 type resourceRequest struct {

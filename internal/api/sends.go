@@ -29,7 +29,7 @@ func (a *API) AddSends(books *treasury.Treasury, known catalog.Catalog) {
 	handle(a, Route{http.MethodPost, path, writing, "Create a send", http.StatusCreated}, o.createSend)
 	handle(a, Route{http.MethodGet, path, reading, "List sends", 0}, o.listSends)
 	handle(a, Route{http.MethodGet, path + "/{id}", reading, "Get a send", 0}, o.getSend)
-	handle(a, Route{http.MethodPost, path + "/{id}/cancel", writing, "Cancel an intent", 0}, o.cancelSend)
+	handle(a, Route{http.MethodPost, path + "/{id}/cancel", writing, "Cancel a send", 0}, o.cancelSend)
 	o.addPayouts(reading, writing)
 	o.addRequests()
 	o.addApprovalLimits()

@@ -41,7 +41,7 @@ func (p payments) addSessions() {
 	handle(p.API, Route{http.MethodGet, path, reading, "List sessions", 0}, p.listSessions)
 	handle(p.API, Route{http.MethodGet, path + "/{id}", reading, "Get a session", 0}, p.onSession(p.store.Session))
 	handle(p.API, Route{http.MethodPost, path + "/{id}/cancel", scopes(merchant.Checkout), "Cancel a session", 0}, p.onSession(p.ledger.CancelSession))
-	handle(p.API, Route{http.MethodPost, path + "/{id}/accept", scopes(merchant.Reconcile), "Accept a late or short payment", 0}, p.onSession(p.ledger.Accept))
+	handle(p.API, Route{http.MethodPost, path + "/{id}/accept", scopes(merchant.Reconcile), "Accept a payment", 0}, p.onSession(p.ledger.Accept))
 }
 
 // Presented is what a merchant attaches to a session or a link. It is exported

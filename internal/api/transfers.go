@@ -17,7 +17,7 @@ func (p payments) addTransfers() {
 	reading := scopes(merchant.Read, merchant.Reconcile)
 	handle(p.API, Route{http.MethodGet, path, reading, "List transfers", 0}, p.listTransfers)
 	handle(p.API, Route{http.MethodGet, path + "/{id}", reading, "Get a transfer", 0}, p.getTransfer)
-	handle(p.API, Route{http.MethodPost, path + "/{id}/attach", scopes(merchant.Reconcile), "Attach a transfer to a session", 0}, p.attachTransfer)
+	handle(p.API, Route{http.MethodPost, path + "/{id}/attach", scopes(merchant.Reconcile), "Attach a transfer", 0}, p.attachTransfer)
 }
 
 type transfer struct {

@@ -25,15 +25,15 @@ func (a *API) AddWebhooks(registry *webhooks.Registry) {
 	a.withVendorErrors(func() {
 		handle(a, webhookRoute(http.MethodPost, "/api/webhooks", "Create a webhook", http.StatusCreated), w.create)
 		handle(a, webhookRoute(http.MethodGet, "/api/webhooks", "List webhooks", 0), w.list)
-		handle(a, webhookRoute(http.MethodGet, "/api/webhooks/stats", "Count deliveries as AgentGate does", 0), w.stats)
+		handle(a, webhookRoute(http.MethodGet, "/api/webhooks/stats", "Get AgentGate stats", 0), w.stats)
 		handle(a, webhookRoute(http.MethodGet, "/api/webhooks/{id}", "Get a webhook", 0), w.get)
 		handle(a, webhookRoute(http.MethodPatch, "/api/webhooks/{id}", "Change a webhook", 0), w.update)
 		handle(a, webhookRoute(http.MethodDelete, "/api/webhooks/{id}", "Delete a webhook", 0), w.delete)
 		handle(a, webhookRoute(http.MethodGet, "/api/webhooks/{id}/secret", "Reveal a webhook secret", 0), w.reveal)
 		handle(a, webhookRoute(http.MethodPost, "/api/webhooks/{id}/rotate", "Rotate a webhook secret", 0), w.rotate)
 		handle(a, webhookRoute(http.MethodPost, "/api/webhooks/{id}/test", "Test a webhook", 0), w.test)
-		handle(a, webhookRoute(http.MethodGet, "/api/webhooks/{id}/deliveries", "List deliveries to a webhook", 0), w.deliveriesTo)
-		handle(a, webhookRoute(http.MethodPost, "/api/webhooks/deliveries/{id}/replay", "Replay a delivery as AgentGate does", 0), w.replay)
+		handle(a, webhookRoute(http.MethodGet, "/api/webhooks/{id}/deliveries", "List webhook deliveries", 0), w.deliveriesTo)
+		handle(a, webhookRoute(http.MethodPost, "/api/webhooks/deliveries/{id}/replay", "Replay an AgentGate delivery", 0), w.replay)
 		w.addXSynesis()
 	})
 }
