@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tollbell/tollbell/chains"
+	"github.com/tollbell/tollbell/internal/catalog"
 	"github.com/tollbell/tollbell/internal/config"
 	"github.com/tollbell/tollbell/internal/terminal"
 )
@@ -54,12 +55,26 @@ func exams(settings config.Config) []exam {
 	}
 	for _, chain := range settings.Chains {
 		subject := fmt.Sprintf("%s (%s)", chain.Name, chain.Network)
-		exams = append(exams, exam{subject, chain.Check})
+		exams = append(exams, exam{subject, func(ctx context.Context) []chains.Finding {
+			return append(chain.Check(ctx), checkStart(ctx, chain)...)
+		}})
 		if chain.Witness != nil {
 			exams = append(exams, exam{"witness of " + subject, chain.Witness.Check})
 		}
 	}
 	return exams
+}
+
+// checkStart finds a start with a digit too many, which the scan would wait for in silence.
+func checkStart(ctx context.Context, chain *catalog.Chain) []chains.Finding {
+	if chain.Start == nil {
+		return nil
+	}
+	tip, err := chain.Tip(ctx)
+	if err != nil || *chain.Start <= tip.Head.Number+1 { // the chain's own check reports a node's failure
+		return nil
+	}
+	return []chains.Finding{finding(chains.Warning, "start is block %d, and the head only %d: no payment before it will be seen, so correct it or leave it out", *chain.Start, tip.Head.Number)}
 }
 
 // runExams runs them all at once, and prints each in order as soon as it can.

@@ -10,6 +10,9 @@ import (
 	"github.com/tollbell/tollbell/internal/seal"
 )
 
+// minKeySize is far below the length of a key that "init" makes.
+const minKeySize = 16
+
 func checkSettings(settings config.Config) []chains.Finding {
 	findings := []chains.Finding{finding(chains.Fine, "%s and %s", counted(len(settings.Chains), "chain"), counted(len(settings.Merchants), "merchant"))}
 	if len(settings.Chains) == 0 {
@@ -38,6 +41,9 @@ func checkMerchant(declared config.Merchant, guard *egress.Guard) (findings []ch
 	if len(declared.Wallets) == 0 && len(declared.KinApps) == 0 {
 		findings = append(findings, finding(chains.Warning,
 			"%s has no wallet in the file: add [[merchants.wallets]], unless the API has added one", declared.Name))
+	}
+	if len(declared.APIKey) < minKeySize {
+		findings = append(findings, finding(chains.Warning, "%s has an api_key of under %d characters, which could be guessed: use a long random one", declared.Name, minKeySize))
 	}
 	if test, live, mixed := mixesTestAndLive(declared.Wallets); mixed {
 		findings = append(findings, finding(chains.Warning,

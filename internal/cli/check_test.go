@@ -27,6 +27,10 @@ func (c verdictChain) Check(context.Context) (findings []chains.Finding) {
 	return findings
 }
 
+func (verdictChain) Tip(context.Context, ...chains.Level) (chains.Tip, error) {
+	return chains.Tip{Head: chains.Block{Number: 100}}, nil
+}
+
 func checkFile(t *testing.T, text string) (string, error) {
 	t.Helper()
 	kind := evm.Kind
@@ -76,6 +80,16 @@ func TestCheckFailsOnAnythingThatWouldStopPayments(t *testing.T) {
 	} {
 		out, err := checkFile(t, text)
 		if err == nil || !strings.Contains(err.Error(), "1 problem") || !strings.Contains(out, want) || strings.Contains(out, "Ready") {
+			t.Errorf("%s: got %v:\n%s", text, err, out)
+		}
+	}
+}
+
+func TestCheckWarnsOfAStartBeyondTheHeadAndOfAShortKey(t *testing.T) {
+	const file = "chains = [{name = 'base', rpc = 'http://a/ok', start = %d}]\nmerchants = [{name = 'shop', api_key = %q}]"
+	for text, warned := range map[string]bool{fmt.Sprintf(file, 1000, "secret"): true, fmt.Sprintf(file, 101, "sixteen-letters!"): false} {
+		out, err := checkFile(t, text)
+		if err != nil || strings.Contains(out, "the head only 100") != warned || strings.Contains(out, "could be guessed") != warned {
 			t.Errorf("%s: got %v:\n%s", text, err, out)
 		}
 	}

@@ -25,7 +25,7 @@ func readDelivery(top *value) Delivery {
 	table := top.field("delivery").table(deliverySection)
 	delivery := Delivery{
 		AllowNetworks: readList(table.field("allow_networks"), parsePrefix),
-		EncryptionKey: read(table.field("encryption_key"), "", parseText),
+		EncryptionKey: read(table.field("encryption_key"), "", parseSecret),
 		Timeout:       time.Duration(readVariable(top.file, "WEBHOOK_TIMEOUT_MS", 0, integer(1, 300_000))) * time.Millisecond,
 	}
 	if retries := readVariable(top.file, "WEBHOOK_MAX_RETRIES", -1, integer(0, webhooks.MaxRetries)); retries >= 0 {

@@ -50,6 +50,9 @@ func (s section) advice(key string) string {
 	if topLevel.has(key) {
 		return "it belongs at the top level, above the first [table] header"
 	}
+	if i := slices.IndexFunc(sections, func(other section) bool { return strings.HasSuffix(other.header, "."+key+"]]") }); i >= 0 {
+		return "write its header in full, as " + sections[i].header
+	}
 	var homes []string
 	for _, other := range sections {
 		if other.has(key) {
@@ -70,8 +73,8 @@ func suggest(word string, choices []string) string {
 			continue
 		}
 		edits := editDistance(word, choice)
-		if strings.HasPrefix(word, choice+"_") || strings.HasSuffix(word, "_"+choice) {
-			edits = 2
+		if strings.HasPrefix(word, choice) || strings.HasSuffix(word, "_"+choice) {
+			edits = min(edits, 2)
 		}
 		if edits < least {
 			best, least = choice, edits

@@ -30,7 +30,7 @@ func readMerchants(top *value, opened openedChains) (merchants []Merchant) {
 	for _, table := range top.field("merchants").tables(merchantSection) {
 		merchant := Merchant{
 			Name:           read(table.require("name", `"shop"`), "", parseName),
-			APIKey:         read(table.require("api_key", `"${SHOP_API_KEY}"`), "", parseText),
+			APIKey:         read(table.require("api_key", `"${SHOP_API_KEY}"`), "", parseSecret),
 			DefaultFormat:  read(table.field("default_format"), "", optional(parseWord)),
 			Tolerance:      read(table.field("underpayment_tolerance"), chains.Amount{}, checkout.ParseTolerance),
 			Wallets:        wallets.read(table),

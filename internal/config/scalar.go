@@ -94,6 +94,14 @@ func parseText(text string) (string, error) {
 	return text, nil
 }
 
+// parseSecret refuses a variable that lacks its braces, whose name would become the secret.
+func parseSecret(text string) (string, error) {
+	if name, found := strings.CutPrefix(text, "$"); found && variableName.MatchString(name) && name == strings.ToUpper(name) {
+		return "", errors.New("this looks like a variable, and would be taken as plain text: write it with braces, as ${NAME}")
+	}
+	return parseText(text)
+}
+
 func parseName(text string) (string, error) {
 	if len(text) > maxNameSize {
 		return "", fmt.Errorf("this is over the limit of %d bytes: shorten it", maxNameSize)

@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/netip"
 	"path/filepath"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -64,13 +65,15 @@ func parsePublicURL(text string) (string, error) {
 	return parseWebURL(strings.TrimRight(text, "/"))
 }
 
+// notAPath matches what other programs take for a database, and would here name a new file.
+var notAPath = regexp.MustCompile(`(?i)^(:memory:$|(postgres|postgresql|sqlite3?|file):)|host=|dbname=`)
+
 func parseDatabase(text string) (string, error) {
 	scheme, rest, isURL := strings.Cut(text, "://")
 	switch scheme = strings.ToLower(scheme); {
 	case isURL && (scheme == "postgres" || scheme == "postgresql"):
 		return parseText(scheme + "://" + rest)
-	case isURL, text == ":memory:", strings.HasPrefix(scheme, "postgres:"), strings.HasPrefix(scheme, "postgresql:"),
-		strings.Contains(text, "host="), strings.Contains(text, "dbname="):
+	case isURL, notAPath.MatchString(text):
 		return "", errors.New(`this must be a file's path, such as "tollbell.db", or a URL, such as "postgres://user:password@host/name"`)
 	case strings.HasPrefix(text, "~"):
 		return "", errors.New("only a shell knows ~: write ${HOME} instead")

@@ -46,7 +46,7 @@ func readWebhooks(merchant *value) (declared []Webhook) {
 		declared = append(declared, Webhook{
 			URL:                  read(table.require("url", `"https://shop.example/hooks"`), "", parseWebURL),
 			Format:               read(table.field("format"), "", optional(parseWord)),
-			Secret:               read(table.field("secret"), "", parseText),
+			Secret:               read(table.field("secret"), "", parseSecret),
 			Events:               readList(table.field("events"), parseWord),
 			Retry:                readList(retry, duration("0s", "30d")),
 			Timeout:              read(table.field("timeout"), 0, duration("1ms", "5m")),
