@@ -35,6 +35,9 @@ func (notation) ParseAddress(text string) (chains.Address, error) {
 	if err != nil {
 		return "", err
 	}
+	if address == (common.Address{}) {
+		return "", errors.New("this is the zero address, which nobody holds the key to: give a real one")
+	}
 	canonical := address.Hex()
 	if digits != canonical[2:] && digits != strings.ToLower(digits) && digits != strings.ToUpper(digits) {
 		return "", fmt.Errorf("0x%s has a bad checksum (EIP-55), so a character is probably wrong: copy it again from the wallet, or write it in lower case if you are sure of it", digits)

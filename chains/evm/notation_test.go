@@ -25,11 +25,12 @@ func TestAnAddressInOneCaseOrWithAGoodChecksumBecomesCanonical(t *testing.T) {
 func TestABadAddressIsRefusedWithItsCause(t *testing.T) {
 	key := strings.Repeat("ab", 32)
 	for text, words := range map[string]string{
-		checksummed[:41] + "D": "bad checksum",
-		checksummed[:41] + "g": "only the digits",
-		checksummed[2:]:        "starts with 0x",
-		"":                     "starts with 0x",
-		"0x" + key:             "has 64 characters",
+		checksummed[:41] + "D":         "bad checksum",
+		checksummed[:41] + "g":         "only the digits",
+		checksummed[2:]:                "starts with 0x",
+		"":                             "starts with 0x",
+		"0x" + key:                     "has 64 characters",
+		"0x" + strings.Repeat("0", 40): "zero address",
 	} {
 		if _, err := (notation{}).ParseAddress(text); err == nil || !strings.Contains(err.Error(), words) || strings.Contains(err.Error(), key) {
 			t.Errorf("%q: want %q, got %v", text, words, err)

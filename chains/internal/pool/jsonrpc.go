@@ -12,6 +12,9 @@ import (
 	"strings"
 	"time"
 
+	jsonv2 "github.com/go-json-experiment/json"
+	jsonv1 "github.com/go-json-experiment/json/v1"
+
 	"github.com/tollbell/tollbell/chains"
 )
 
@@ -57,6 +60,11 @@ type response struct {
 	Error  *RPCError       `json:"error"`
 }
 
+var decoding = jsonv2.JoinOptions(jsonv1.DefaultOptionsV1(), jsonv1.ReportErrorsWithLegacySemantics(false))
+
+// decode reads what encoding/json does, in one pass and so in half the time.
+func decode(text []byte, into any) error { return jsonv2.Unmarshal(text, into, decoding) }
+
 // Reader takes in a reply as it arrives and returns the JSON to decode.
 type Reader func(io.Reader) ([]byte, error)
 
@@ -72,7 +80,7 @@ func (n *Node) call(ctx context.Context, call *Call, read Reader) error {
 		return fmt.Errorf("%s: %w", call.Method, err)
 	}
 	var answer response
-	if err := json.Unmarshal(reply, &answer); err != nil {
+	if err := decode(reply, &answer); err != nil {
 		return fmt.Errorf("%s: the reply is not JSON-RPC: %w", call.Method, err)
 	}
 	return n.settle(call.Method, answer, call.Result)
@@ -178,7 +186,7 @@ func (n *Node) sortAnswers(reply []byte, count int) ([]response, error) {
 		reply = bytes.Join([][]byte{{'['}, reply, {']'}}, nil)
 	}
 	var unsorted []response
-	if err := json.Unmarshal(reply, &unsorted); err != nil {
+	if err := decode(reply, &unsorted); err != nil {
 		return nil, fmt.Errorf("%w: %w", errNotBatchReply, err)
 	}
 	answers, answered := make([]response, count), 0
@@ -240,7 +248,7 @@ func (n *Node) settle(method string, answer response, result any) error {
 	case string(answer.Result) == "null":
 		return fmt.Errorf("%s: %w", method, chains.ErrUnknown)
 	}
-	if err := json.Unmarshal(answer.Result, result); err != nil {
+	if err := decode(answer.Result, result); err != nil {
 		return fmt.Errorf("%s: unreadable result: %w", method, err)
 	}
 	return nil
