@@ -10,7 +10,8 @@ import (
 
 // Backup writes a consistent copy of a SQLite database to a new file.
 func (s *Store) Backup(ctx context.Context, path string) error {
-	if s.isPostgres {
+	database, ok := s.engine.(*sqliteFile)
+	if !ok {
 		return errors.New("the database is PostgreSQL: back it up with pg_dump")
 	}
 	path, err := filepath.Abs(path) // so that SQLite cannot take it for a URI
@@ -22,7 +23,7 @@ func (s *Store) Backup(ctx context.Context, path string) error {
 		return fmt.Errorf("a backup needs a new file: %w", err)
 	}
 	defer file.Close()
-	if _, err = s.db.ExecContext(ctx, "VACUUM INTO ?", path); err == nil {
+	if _, err = database.db.ExecContext(ctx, "VACUUM INTO ?", path); err == nil {
 		err = file.Sync()
 	}
 	if err != nil {

@@ -46,8 +46,8 @@ func (tx *Tx) LockCursor(ctx context.Context, network chains.Network) (cursor.Cu
 }
 
 // clock is the database's own time, in micros, so that replicas' clocks need not agree.
-func (tx *Tx) clock() string {
-	if tx.isPostgres {
+func (r Reader) clock() string {
+	if r.isPostgres {
 		return "CAST(extract(epoch FROM clock_timestamp()) * 1000000 AS BIGINT)"
 	}
 	return "CAST(unixepoch('subsec') * 1000000 AS BIGINT)"
@@ -69,7 +69,7 @@ func (tx *Tx) Renew(ctx context.Context, lease Lease, term time.Duration) error 
 
 // SaveCursor moves the cursor, or gives ErrFenced. It must be a scan's first write.
 func (tx *Tx) SaveCursor(ctx context.Context, lease Lease, position cursor.Cursor) error {
-	return fenced(tx.exec(ctx, "UPDATE cursors SET progress = ? WHERE network = ? AND epoch = ?", jsonColumn{position}, lease.Network, lease.Epoch))
+	return fenced(tx.exec(ctx, "UPDATE cursors SET progress = ? WHERE network = ? AND epoch = ?"+keepPlan, jsonColumn{position}, lease.Network, lease.Epoch))
 }
 
 func fenced(changed int64, err error) error {

@@ -10,14 +10,6 @@ import (
 // Dispatcher names one run of a dispatcher. It is the fence on an endpoint's lease.
 type Dispatcher string
 
-// leaseClock is the database's time, so that replicas need not agree on theirs.
-func (r Reader) leaseClock() string {
-	if r.isPostgres {
-		return "CAST(extract(epoch FROM clock_timestamp()) * 1000000 AS BIGINT)"
-	}
-	return "CAST(unixepoch('subsec') * 1000000 AS BIGINT)"
-}
-
 // LeaseEndpoints claims those of the endpoints that are switched on and that no
 // other dispatcher holds.
 func (tx *Tx) LeaseEndpoints(ctx context.Context, holder Dispatcher, wanted []delivery.EndpointID, term time.Duration) ([]delivery.Endpoint, error) {
@@ -27,10 +19,10 @@ func (tx *Tx) LeaseEndpoints(ctx context.Context, holder Dispatcher, wanted []de
 		skipLocked = " FOR UPDATE SKIP LOCKED"
 	}
 	// The only daemon on a SQLite file need not wait out its dead predecessor.
-	alone := tx.store.lock != nil && tx.store.lock.Locked()
-	return queryAll(ctx, tx.Reader, endpoints.fields, "UPDATE webhook_endpoints SET lease_owner = ?, lease_until = "+tx.leaseClock()+` + ?
+	alone := tx.store.isExclusive()
+	return queryAll(ctx, tx.Reader, endpoints.fields, "UPDATE webhook_endpoints SET lease_owner = ?, lease_until = "+tx.clock()+` + ?
 		WHERE id IN (SELECT id FROM webhook_endpoints WHERE `+among+` AND disabled = ''
-			AND (? OR lease_owner = ? OR lease_until < `+tx.leaseClock()+")"+skipLocked+") RETURNING "+endpoints.columns,
+			AND (? OR lease_owner = ? OR lease_until < `+tx.clock()+")"+skipLocked+") RETURNING "+endpoints.columns,
 		holder, term.Microseconds(), list, alone, holder)
 }
 
@@ -42,7 +34,7 @@ func (tx *Tx) RenewEndpoints(ctx context.Context, holder Dispatcher, held []deli
 	if term == 0 {
 		next, term = "", -time.Second
 	}
-	return queryColumn[delivery.EndpointID](ctx, tx.Reader, "UPDATE webhook_endpoints SET lease_owner = ?, lease_until = "+tx.leaseClock()+" + ? WHERE id IN ("+query+") RETURNING id",
+	return queryColumn[delivery.EndpointID](ctx, tx.Reader, "UPDATE webhook_endpoints SET lease_owner = ?, lease_until = "+tx.clock()+" + ? WHERE id IN ("+query+") RETURNING id",
 		next, term.Microseconds(), list, holder)
 }
 
@@ -73,6 +65,6 @@ func (s *Store) Backlogs(ctx context.Context, holder Dispatcher) ([]Backlog, err
 		`SELECT id, version,
 			coalesce((SELECT sequence FROM webhook_queue WHERE endpoint_id = e.id AND due_at = 0 ORDER BY sequence DESC LIMIT 1), 0),
 			coalesce((SELECT due_at FROM webhook_queue WHERE endpoint_id = e.id AND due_at > 0 ORDER BY due_at LIMIT 1), 0)
-		FROM webhook_endpoints e WHERE disabled = '' AND (? OR lease_owner = ? OR lease_until < `+s.leaseClock()+")",
+		FROM webhook_endpoints e WHERE disabled = '' AND (? OR lease_owner = ? OR lease_until < `+s.clock()+")",
 		!s.isPostgres, holder)
 }

@@ -60,7 +60,7 @@ func (tx *Tx) writeEvents(ctx context.Context) error {
 	// The merchant's row stays locked, so sequence order is commit order.
 	last := map[merchant.ID]int64{}
 	for _, owner := range slices.Sorted(maps.Keys(counts)) {
-		end, err := queryValue[int64](ctx, tx.Reader, "UPDATE merchants SET last_event = last_event + ? WHERE id = ? RETURNING last_event", counts[owner], owner)
+		end, err := queryValue[int64](ctx, tx.Reader, "UPDATE merchants SET last_event = last_event + ? WHERE id = ? RETURNING last_event"+keepPlan, counts[owner], owner)
 		if err != nil {
 			return fmt.Errorf("numbering events: %w", err)
 		}
@@ -70,7 +70,7 @@ func (tx *Tx) writeEvents(ctx context.Context) error {
 		last[all[i].Merchant]++
 		all[i].Sequence = last[all[i].Merchant]
 	}
-	if err := eventRows.insert(ctx, tx, all...); err != nil {
+	if err := eventRows.queue(ctx, tx, all...); err != nil {
 		return err
 	}
 	return tx.enqueue(ctx, all)

@@ -49,7 +49,7 @@ func (tx *Tx) LockMerchants(ctx context.Context, ids ...merchant.ID) error {
 		return nil
 	}
 	among, list := in(tx.Reader, "id", ids)
-	if _, err := tx.exec(ctx, "SELECT 1 FROM merchants WHERE "+among+" ORDER BY id FOR NO KEY UPDATE", list); err != nil {
+	if _, err := tx.exec(ctx, "SELECT 1 FROM merchants WHERE "+among+" ORDER BY id FOR NO KEY UPDATE"+keepPlan, list); err != nil {
 		return fmt.Errorf("locking merchants: %w", err)
 	}
 	if tx.locked == nil {

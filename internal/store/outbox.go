@@ -52,7 +52,7 @@ func (tx *Tx) enqueue(ctx context.Context, all []events.Event) error {
 		byOwner[all[i].Merchant] = nil
 	}
 	among, owners := in(tx.Reader, "merchant_id", slices.Collect(maps.Keys(byOwner)))
-	subscribed, err := subscriptions.all(ctx, tx.Reader, "WHERE "+among, owners)
+	subscribed, err := subscriptions.all(ctx, tx.Reader, "WHERE "+among+keepPlan, owners)
 	if err != nil {
 		return err
 	}
@@ -72,10 +72,10 @@ func (tx *Tx) enqueue(ctx context.Context, all []events.Event) error {
 			}
 		}
 	}
-	if err := newDeliveries.insert(ctx, tx, rows...); err != nil {
+	if err := newDeliveries.queue(ctx, tx, rows...); err != nil {
 		return err
 	}
-	if err := newJobs.insert(ctx, tx, rows...); err != nil || len(woken) == 0 {
+	if err := newJobs.queue(ctx, tx, rows...); err != nil || len(woken) == 0 {
 		return err
 	}
 	return tx.signal(ctx, slices.Collect(maps.Keys(woken))...)

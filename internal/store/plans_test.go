@@ -67,7 +67,7 @@ func effort(ctx context.Context, tx *Tx) (count int, err error) {
 		return queryValue[int](ctx, tx.Reader, `SELECT sum(pg_stat_get_xact_blocks_fetched(oid) + pg_stat_get_xact_tuples_returned(oid))::bigint
 			FROM pg_class WHERE relnamespace = 'public'::regnamespace`)
 	}
-	err = tx.conn.Raw(func(conn any) error {
+	err = tx.writer.(*sqliteWriter).conn.Raw(func(conn any) error {
 		hits, _, err := conn.(sqlite.DBStatus).Status(sqlite.DBStatusCacheHit, false)
 		misses, _, _ := conn.(sqlite.DBStatus).Status(sqlite.DBStatusCacheMiss, false)
 		count = hits + misses
@@ -153,7 +153,7 @@ func checkGrowth(t *testing.T, database string, freshStatistics bool, sets ...fu
 	check(err)
 	defer db.Close()
 	if db.isPostgres {
-		check(only(db.db.ExecContext(ctx, "VACUUM "+analyze)))
+		check(only(db.engine.(*postgresPool).pool.Exec(ctx, "VACUUM "+analyze)))
 	}
 	check(db.Update(ctx, func(tx *Tx) error {
 		all := queries{}

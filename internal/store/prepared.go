@@ -11,13 +11,13 @@ import (
 const maxPrepared = 1024
 
 type preparer interface {
-	runner
+	ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error)
+	QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
 	PrepareContext(ctx context.Context, query string) (*sql.Stmt, error)
 }
 
-// prepared keeps SQLite's statements compiled, as pgx does for PostgreSQL by
-// itself. They run uncancelled: they are short, and an interrupt would cost a
-// goroutine each and could spoil the connection.
+// prepared keeps SQLite's statements compiled. They run uncancelled: they are
+// short, and an interrupt would cost a goroutine each and could spoil the connection.
 type prepared struct {
 	on         preparer
 	mu         sync.Mutex
@@ -42,20 +42,33 @@ func (p *prepared) statement(ctx context.Context, query string) *sql.Stmt {
 	return statement
 }
 
-func (p *prepared) ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error) {
+func (p *prepared) exec(ctx context.Context, query string, args []any) (changed int64, err error) {
 	ctx = context.WithoutCancel(ctx)
+	var outcome sql.Result
 	if statement := p.statement(ctx, query); statement != nil {
-		return statement.ExecContext(ctx, args...)
+		outcome, err = statement.ExecContext(ctx, args...)
+	} else {
+		outcome, err = p.on.ExecContext(ctx, query, args...)
 	}
-	return p.on.ExecContext(ctx, query, args...)
+	if err != nil {
+		return 0, err
+	}
+	return outcome.RowsAffected()
 }
 
-func (p *prepared) QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error) {
+func (p *prepared) query(ctx context.Context, query string, args []any, read func(row) error) (err error) {
 	ctx = context.WithoutCancel(ctx)
+	var rows *sql.Rows
 	if statement := p.statement(ctx, query); statement != nil {
-		return statement.QueryContext(ctx, args...)
+		rows, err = statement.QueryContext(ctx, args...)
+	} else {
+		rows, err = p.on.QueryContext(ctx, query, args...)
 	}
-	return p.on.QueryContext(ctx, query, args...)
+	if err != nil {
+		return err
+	}
+	defer rows.Close()
+	return readEach(rows, read)
 }
 
 func (p *prepared) close() error {

@@ -2,53 +2,59 @@ package store
 
 import (
 	"context"
-	"database/sql"
 	"encoding/json"
 	"strconv"
 	"strings"
 )
 
-type runner interface {
-	ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error)
-	QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
+// keepPlan ends a statement that PostgreSQL may plan once for all arguments,
+// which is most of a short one's cost. The plan may date from when its table was
+// small, so mark only what has one index to go by, and add it to plans_test.go.
+const keepPlan = " /* keep the plan */"
+
+// fixedLimit goes with keepPlan: PostgreSQL keeps no plan whose limit is an argument.
+func fixedLimit(limit int) string { return " LIMIT " + strconv.Itoa(limit) }
+
+// querier is an engine, or one of its transactions.
+type querier interface {
+	query(ctx context.Context, query string, args []any, read func(row) error) error
+}
+
+// row is the row that a driver's result stands at.
+type row interface{ Scan(into ...any) error }
+
+// result is either driver's rows.
+type result interface {
+	row
+	Next() bool
+	Err() error
+}
+
+func readEach(rows result, read func(row) error) error {
+	for rows.Next() {
+		if err := read(rows); err != nil {
+			return err
+		}
+	}
+	return rows.Err()
 }
 
 // Reader is the reading half of both Store and Tx.
 type Reader struct {
-	runner     runner
+	querier    querier
 	isPostgres bool
 }
 
-// bind numbers a query's ? marks for PostgreSQL.
-func (r Reader) bind(query string) string {
-	if !r.isPostgres {
-		return query
-	}
-	var bound strings.Builder
-	for i, part := range strings.Split(query, "?") {
-		if i > 0 {
-			bound.WriteString("$" + strconv.Itoa(i))
-		}
-		bound.WriteString(part)
-	}
-	return bound.String()
-}
-
 // queryAll reads rows into the places that fields points at.
-func queryAll[T any](ctx context.Context, r Reader, fields func(*T) []any, query string, args ...any) ([]T, error) {
-	rows, err := r.runner.QueryContext(ctx, r.bind(query), args...)
+func queryAll[T any](ctx context.Context, r Reader, fields func(*T) []any, query string, args ...any) (items []T, err error) {
+	err = r.querier.query(ctx, query, args, func(next row) error {
+		items = append(items, *new(T))
+		return next.Scan(fields(&items[len(items)-1])...)
+	})
 	if err != nil {
 		return nil, err
 	}
-	defer rows.Close()
-	var items []T
-	for rows.Next() {
-		items = append(items, *new(T))
-		if err := rows.Scan(fields(&items[len(items)-1])...); err != nil {
-			return nil, err
-		}
-	}
-	return items, rows.Err()
+	return items, nil
 }
 
 // queryColumn reads a query of one column.
@@ -72,8 +78,8 @@ func in[S ~string](r Reader, column string, values []S) (condition string, arg a
 	for i, value := range values {
 		list[i] = string(value)
 	}
-	if r.isPostgres {
-		return column + " = ANY(?)", list
+	if r.isPostgres { // the subquery keeps the planner from weighing each value, which costs more than finding it
+		return column + " = ANY((SELECT ?::text[])::text[])", list
 	}
 	encoded, _ := json.Marshal(list) // strings always encode
 	return column + " IN (SELECT value FROM json_each(?))", string(encoded)

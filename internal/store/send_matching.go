@@ -55,13 +55,13 @@ type IntendedSender struct {
 // IntendedSenders lists, once each, the senders of a network's open intents.
 func (r Reader) IntendedSenders(ctx context.Context, network chains.Network) ([]IntendedSender, error) {
 	return queryAll(ctx, r, func(s *IntendedSender) []any { return []any{&s.Merchant, &s.Address} },
-		"SELECT DISTINCT merchant_id, from_address FROM sends WHERE network = ? AND next_at > 0 AND hash = ''", network)
+		"SELECT DISTINCT merchant_id, from_address FROM sends WHERE network = ? AND next_at > 0 AND hash = ''"+keepPlan, network)
 }
 
 // OpenSendsTo reads everyone's unsettled sends to any of the recipients, oldest first.
 func (r Reader) OpenSendsTo(ctx context.Context, network chains.Network, recipients ...chains.Address) ([]sends.Send, error) {
 	among, list := in(r, "to_address", recipients)
-	return sendRows.all(ctx, r, "WHERE "+among+" AND next_at > 0 AND network || '' = ? ORDER BY id || ''", list, network)
+	return sendRows.all(ctx, r, "WHERE "+among+" AND next_at > 0 AND network || '' = ? ORDER BY id || ''"+keepPlan, list, network)
 }
 
 // UnclaimedTransfers reads, in chain order, the transfers, confirmed or not, that are

@@ -40,13 +40,12 @@ func (tx *Tx) AddSession(ctx context.Context, session checkout.Session) error {
 	for mark, until := range session.Marks() {
 		held = append(held, HeldMark{mark, until, session.ID})
 	}
-	return marks.insert(ctx, tx, held...)
+	return marks.queue(ctx, tx, held...)
 }
 
 // SaveSession stores a session's state. Nothing else about one ever changes.
 func (tx *Tx) SaveSession(ctx context.Context, s checkout.Session) error {
-	_, err := tx.exec(ctx, "UPDATE sessions SET status = ?, received = ?, ended_at = ? WHERE id = ?", s.Status, s.Received, micros(s.EndedAt), s.ID)
-	return err
+	return tx.queue(ctx, "UPDATE sessions SET status = ?, received = ?, ended_at = ? WHERE id = ?", s.Status, s.Received, micros(s.EndedAt), s.ID)
 }
 
 // Session reads one of a merchant's sessions.
@@ -93,7 +92,7 @@ func (r Reader) CountOpenSessions(ctx context.Context, link checkout.ResourceID,
 // HeldMarks reads those of the marks that sessions held at or after a time.
 func (r Reader) HeldMarks(ctx context.Context, wanted []checkout.Mark, at time.Time) ([]HeldMark, error) {
 	among, list := in(r, "mark", wanted)
-	return marks.all(ctx, r, "WHERE "+among+" AND held_until >= ?", list, micros(at))
+	return marks.all(ctx, r, "WHERE "+among+" AND held_until >= ?"+keepPlan, list, micros(at))
 }
 
 // OverdueSessions reads, in order of deadline, the open sessions whose deadline

@@ -41,7 +41,7 @@ func (r Reader) Settlements(ctx context.Context, owner merchant.ID, status check
 // SettlementsOf reads everyone's reports of transactions on a network, oldest first.
 func (r Reader) SettlementsOf(ctx context.Context, network chains.Network, hashes []chains.TxHash) ([]checkout.Settlement, error) {
 	among, list := in(r, "tx", slices.DeleteFunc(slices.Clone(hashes), func(hash chains.TxHash) bool { return hash == "" }))
-	return settlements.all(ctx, r, "WHERE "+among+" AND network || '' = ? ORDER BY id || ''", list, network)
+	return settlements.all(ctx, r, "WHERE "+among+" AND network || '' = ? ORDER BY id || ''"+keepPlan, list, network)
 }
 
 // PendingSettlements reads the pending settlements that were checked longest ago.

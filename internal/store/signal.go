@@ -109,7 +109,7 @@ func (tx *Tx) signal(ctx context.Context, endpoints ...delivery.EndpointID) erro
 			words = append(words, string(id))
 		}
 	}
-	if _, err := tx.exec(ctx, "SELECT pg_notify(?, ?)", outboxChannel, strings.Join(words, " ")); err != nil {
+	if err := tx.queue(ctx, "SELECT pg_notify(?, ?)"+keepPlan, outboxChannel, strings.Join(words, " ")); err != nil {
 		return fmt.Errorf("waking the dispatchers: %w", err)
 	}
 	return nil
@@ -121,8 +121,8 @@ func (s *Store) WatchOutbox(ctx context.Context, inbox *Inbox) {
 	s.hub.inboxes = append(s.hub.inboxes, inbox)
 	s.hub.mu.Unlock()
 	inbox.post(nil)
-	for s.isPostgres && ctx.Err() == nil {
-		_ = s.listen(ctx, inbox) // the reader's poll reports a database that is down
+	for server, ok := s.engine.(*postgresPool); ok && ctx.Err() == nil; {
+		_ = s.listen(ctx, server.pool.Config().ConnConfig, inbox) // the reader's poll reports a database that is down
 		pace.Pause(ctx, reconnectDelay)
 	}
 	<-ctx.Done()
@@ -131,10 +131,10 @@ func (s *Store) WatchOutbox(ctx context.Context, inbox *Inbox) {
 	s.hub.inboxes = slices.DeleteFunc(s.hub.inboxes, func(other *Inbox) bool { return other == inbox })
 }
 
-func (s *Store) listen(ctx context.Context, inbox *Inbox) error {
+func (s *Store) listen(ctx context.Context, server *pgx.ConnConfig, inbox *Inbox) error {
 	setup, cancel := context.WithTimeout(ctx, quietLimit)
 	defer cancel()
-	conn, err := pgx.ConnectConfig(setup, s.postgres)
+	conn, err := pgx.ConnectConfig(setup, server)
 	if err != nil {
 		return err
 	}

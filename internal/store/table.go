@@ -6,14 +6,8 @@ import (
 	"reflect"
 	"strings"
 
-	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/stdlib"
-
 	"github.com/tollbell/tollbell/internal/fault"
 )
-
-// copyFrom is the number of rows from which PostgreSQL's COPY beats INSERT.
-const copyFrom = 32
 
 // table maps a struct to a table's columns, once, for reading and writing.
 type table[T any] struct {
@@ -60,50 +54,32 @@ func (t table[T]) page(ctx context.Context, r Reader, filter *where, page Page) 
 
 // insert adds rows. One that is there already is a fault.Conflict.
 func (t table[T]) insert(ctx context.Context, tx *Tx, items ...T) error {
-	write := t.insertEach
-	if tx.isPostgres && len(items) >= copyFrom {
-		write = t.copyAll
+	if len(items) == 0 {
+		return nil
 	}
-	switch err := write(ctx, tx, items); {
+	if err := t.queue(ctx, tx, items...); err != nil {
+		return err
+	}
+	return t.explain(tx.writer.flush(ctx))
+}
+
+// queue is insert for rows that cannot be there already, as Tx.queue is to exec.
+func (t table[T]) queue(ctx context.Context, tx *Tx, items ...T) error {
+	if len(items) == 0 {
+		return nil
+	}
+	values := func(i int) ([]any, error) { return valuesOf(t.fields(&items[i])) }
+	return t.explain(tx.writer.insert(ctx, newRows{t.name, t.columnNames(), len(items), values}))
+}
+
+func (t table[T]) explain(err error) error {
+	switch {
 	case isDuplicate(err):
 		return fault.Conflict.New("that %s exists already", t.noun)
 	case err != nil:
 		return fmt.Errorf("writing %s: %w", t.name, err)
 	}
 	return nil
-}
-
-func (t table[T]) insertEach(ctx context.Context, tx *Tx, items []T) error {
-	if len(items) == 0 {
-		return nil
-	}
-	row := "(?" + strings.Repeat(", ?", len(t.columnNames())-1) + ")"
-	query, perStatement := "INSERT INTO "+t.name+" ("+t.columns+") VALUES "+row, 1
-	if tx.isPostgres { // one round trip for all; SQLite has none to save
-		query, perStatement = query+strings.Repeat(", "+row, len(items)-1), len(items)
-	}
-	for ; len(items) > 0; items = items[perStatement:] {
-		var args []any
-		for i := range perStatement {
-			values, err := valuesOf(t.fields(&items[i]))
-			if err != nil {
-				return err
-			}
-			args = append(args, values...)
-		}
-		if _, err := tx.runner.ExecContext(ctx, tx.bind(query), args...); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (t table[T]) copyAll(ctx context.Context, tx *Tx, items []T) error {
-	rows := pgx.CopyFromSlice(len(items), func(i int) ([]any, error) { return valuesOf(t.fields(&items[i])) })
-	return tx.conn.Raw(func(conn any) error {
-		_, err := conn.(*stdlib.Conn).Conn().CopyFrom(ctx, pgx.Identifier{t.name}, t.columnNames(), rows)
-		return err
-	})
 }
 
 // update writes an item over the row with its id.
@@ -114,13 +90,32 @@ func (t table[T]) update(ctx context.Context, tx *Tx, item T) error {
 	}
 	names := t.columnNames()
 	query := "UPDATE " + t.name + " SET " + strings.Join(names[1:], " = ?, ") + " = ? WHERE " + names[0] + " = ?"
-	switch changed, err := tx.exec(ctx, query, append(values[1:], values[0])...); {
-	case isDuplicate(err):
-		return fault.Conflict.New("that %s exists already", t.noun)
-	case err != nil:
-		return fmt.Errorf("writing %s: %w", t.name, err)
-	case changed == 0:
+	changed, err := tx.exec(ctx, query, append(values[1:], values[0])...)
+	if err == nil && changed == 0 {
 		return fault.NotFound.New("there is no such %s", t.noun)
+	}
+	return t.explain(err)
+}
+
+// newRows are rows to insert. Each one's values are made when they are needed.
+type newRows struct {
+	table   string
+	columns []string
+	count   int
+	values  func(i int) ([]any, error)
+}
+
+// each inserts the rows with a statement for each.
+func (n newRows) each(ctx context.Context, tx transaction) error {
+	query := "INSERT INTO " + n.table + " (" + strings.Join(n.columns, ", ") + ") VALUES (?" + strings.Repeat(", ?", len(n.columns)-1) + ")" + keepPlan
+	for i := range n.count {
+		values, err := n.values(i)
+		if err != nil {
+			return err
+		}
+		if err := tx.queue(ctx, query, values); err != nil {
+			return err
+		}
 	}
 	return nil
 }

@@ -46,7 +46,7 @@ func (c detailsColumn) Scan(stored any) error {
 
 // AddTransfers stores new transfers.
 func (tx *Tx) AddTransfers(ctx context.Context, added ...checkout.Transfer) error {
-	return transfers.insert(ctx, tx, added...)
+	return transfers.queue(ctx, tx, added...)
 }
 
 // SaveTransfer stores changes to a transfer.
@@ -71,7 +71,7 @@ func (r Reader) TransfersByID(ctx context.Context, ids []checkout.TransferID) ([
 // TransfersIn reads the stored transfers of transactions on a network.
 func (r Reader) TransfersIn(ctx context.Context, network chains.Network, hashes []chains.TxHash) ([]checkout.Transfer, error) {
 	among, list := in(r, "tx", hashes)
-	return transfers.all(ctx, r, "WHERE "+among+" AND network || '' = ?", list, network)
+	return transfers.all(ctx, r, "WHERE "+among+" AND network || '' = ?"+keepPlan, list, network)
 }
 
 // TransfersOf reads the stored transfers of one transaction, by either of its hashes.
@@ -95,7 +95,7 @@ func (r Reader) TransfersAbove(ctx context.Context, network chains.Network, heig
 
 // PendingTransfers reads the oldest transfers that wait for a level, in blocks up to a height.
 func (r Reader) PendingTransfers(ctx context.Context, network chains.Network, level chains.Level, height uint64, limit int) ([]checkout.Transfer, error) {
-	return transfers.all(ctx, r, "WHERE status = 'pending' AND network = ? AND level = ? AND block_number <= ? ORDER BY block_number LIMIT ?", network, level, height, limit)
+	return transfers.all(ctx, r, "WHERE status = 'pending' AND network = ? AND level = ? AND block_number <= ? ORDER BY block_number"+fixedLimit(limit)+keepPlan, network, level, height)
 }
 
 // PendingLevels lists the levels that transfers wait for, which an earlier configuration may have set.

@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"database/sql"
 	"errors"
 	"fmt"
 
@@ -15,20 +14,28 @@ import (
 
 const deadlockRetries = 5
 
+// transaction is an engine's side of a Tx. Statements take effect in order.
+type transaction interface {
+	querier
+	exec(ctx context.Context, query string, args []any) (changed int64, err error)
+	// queue and insert may put their work off until flush or any later call,
+	// which then returns their error.
+	queue(ctx context.Context, query string, args []any) error
+	insert(ctx context.Context, added newRows) error
+	flush(ctx context.Context) error
+	commit(ctx context.Context) error
+	// end rolls back, unless committed, and frees the connection.
+	end(ctx context.Context, committed bool)
+}
+
 // Tx is a transaction. Never call a node or a receiver inside one.
 type Tx struct {
 	Reader
+	writer      transaction
 	store       *Store
-	conn        *sql.Conn
 	locked      map[merchant.ID]bool
 	emitted     []emission
 	afterCommit []func()
-}
-
-// connection is SQLite's one writer.
-type connection struct {
-	conn       *sql.Conn
-	statements *prepared
 }
 
 // Update runs change in a transaction, and commits it durably if change returns
@@ -51,53 +58,27 @@ func (s *Store) update(ctx context.Context, change func(*Tx) error) (*Tx, error)
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	if s.isPostgres {
-		conn, err := s.db.Conn(ctx)
-		if err != nil {
-			return nil, fmt.Errorf("connecting to the database: %w", err)
-		}
-		defer conn.Close()
-		tx := &Tx{Reader: Reader{runner: conn, isPostgres: true}, store: s, conn: conn}
-		return tx, tx.run(ctx, "BEGIN", change)
-	}
-	select {
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	case writer, open := <-s.writer:
-		if !open {
-			return nil, sql.ErrConnDone
-		}
-		defer func() { s.writer <- writer }()
-		tx := &Tx{Reader: Reader{runner: writer.statements}, store: s, conn: writer.conn}
-		return tx, tx.run(ctx, "BEGIN IMMEDIATE", change)
-	}
-}
-
-func (tx *Tx) run(ctx context.Context, begin string, change func(*Tx) error) error {
-	if _, err := tx.exec(ctx, begin); err != nil {
-		return fmt.Errorf("starting a transaction: %w", err)
+	writer, err := s.engine.begin(ctx)
+	if err != nil {
+		return nil, fmt.Errorf("starting a transaction: %w", err)
 	}
 	committed := false
-	defer func() {
-		if !committed {
-			// It fails only if the database has rolled back already.
-			_, _ = tx.exec(context.WithoutCancel(ctx), "ROLLBACK")
-		}
-	}()
+	defer func() { writer.end(context.WithoutCancel(ctx), committed) }()
+	tx := &Tx{Reader: Reader{writer, s.isPostgres}, writer: writer, store: s}
 	if err := change(tx); err != nil {
-		return err
+		return nil, err
 	}
 	if err := tx.writeEvents(ctx); err != nil {
-		return err
+		return nil, err
 	}
 	if err := ctx.Err(); err != nil {
-		return err
+		return nil, err
 	}
-	if _, err := tx.exec(context.WithoutCancel(ctx), "COMMIT"); err != nil {
-		return fmt.Errorf("committing: %w", err)
+	if err := writer.commit(context.WithoutCancel(ctx)); err != nil {
+		return nil, fmt.Errorf("committing: %w", err)
 	}
 	committed = true
-	return nil
+	return tx, nil
 }
 
 // AfterCommit runs action once the transaction has committed.
@@ -105,11 +86,12 @@ func (tx *Tx) AfterCommit(action func()) { tx.afterCommit = append(tx.afterCommi
 
 // exec runs a statement and returns how many rows it changed.
 func (tx *Tx) exec(ctx context.Context, query string, args ...any) (int64, error) {
-	result, err := tx.runner.ExecContext(ctx, tx.bind(query), args...)
-	if err != nil {
-		return 0, err
-	}
-	return result.RowsAffected()
+	return tx.writer.exec(ctx, query, args)
+}
+
+// queue is exec for a statement whose failure needs no answer but to fail the transaction.
+func (tx *Tx) queue(ctx context.Context, query string, args ...any) error {
+	return tx.writer.queue(ctx, query, args)
 }
 
 // forUpdate locks selected rows. SQLite's one writer needs no such thing.

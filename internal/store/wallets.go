@@ -116,7 +116,7 @@ func (r Reader) NewAddresses(ctx context.Context, network chains.Network, after 
 	var last int64
 	lists, err := queryAll(ctx, r, func(list *addressList) []any { return []any{list, &last} },
 		`SELECT coalesce(string_agg(address, ' '), ''), coalesce(max(sequence), 0) FROM (SELECT address, sequence FROM wallets
-			WHERE network = ? AND sequence > ? AND address NOT LIKE 'xpub:%' ORDER BY sequence LIMIT ?) AS added`, network, after, limit)
+			WHERE network = ? AND sequence > ? AND address NOT LIKE 'xpub:%' ORDER BY sequence`+fixedLimit(limit)+") AS added"+keepPlan, network, after)
 	if err != nil {
 		return nil, after, err
 	}
