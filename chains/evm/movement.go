@@ -36,7 +36,7 @@ func (p place) compare(other place) int {
 
 // logMovements returns the ERC-20 transfers among logs, those of zero too.
 func logMovements(logs []logEntry) []movement {
-	var movements []movement
+	movements := make([]movement, 0, len(logs))
 	for _, log := range logs {
 		if transfer, ok := abi.DecodeTransferLog(log.Topics, log.Data); ok && !log.Removed {
 			at := place{log.BlockNumber, log.TxIndex, int64(log.LogIndex)}

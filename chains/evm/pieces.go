@@ -10,8 +10,10 @@ import (
 )
 
 const (
-	// minPiece is the fewest blocks worth a request of their own, if the node allows more.
-	minPiece = 250
+	// minPiece is the fewest blocks worth a request of their own, if the node allows
+	// more, and minFilteredPiece the same where the node picks out our transfers.
+	minPiece         = 250
+	minFilteredPiece = 1000
 	// maxRounds bounds a scan's pieces, as a multiple of those fetched at once.
 	maxRounds = 8
 	// blockSpan bounds a piece whose whole blocks are read.
@@ -39,7 +41,11 @@ func (s *scan) plan() []piece {
 	if s.byReceipts {
 		blocks = 1
 	}
-	span = min(span, max((blocks+workers-1)/workers, minPiece))
+	fewest := uint64(minFilteredPiece)
+	if s.byToken(piece{first: 1, last: fewest}) {
+		fewest = minPiece
+	}
+	span = min(span, max((blocks+workers-1)/workers, fewest))
 	var pieces []piece
 	for first, last := s.query.After.Number+1, s.query.After.Number+blocks; first <= last; first += span {
 		pieces = append(pieces, piece{first: first, last: min(first+span-1, last)})

@@ -104,9 +104,6 @@ func (d *Daemon) Run(ctx context.Context) error {
 		return err
 	}
 	group, ctx := errgroup.WithContext(ctx)
-	for _, server := range servers {
-		group.Go(func() error { return server.serve(ctx) })
-	}
 	if d.Config.Roles.Has(config.RoleScan) {
 		for _, chain := range d.Config.Chains {
 			group.Go(func() error { return d.Scanner(chain).Run(ctx) })
@@ -114,6 +111,10 @@ func (d *Daemon) Run(ctx context.Context) error {
 		for _, chore := range d.chores() {
 			group.Go(func() error { chore.Repeat(ctx, d.log); return nil })
 		}
+	}
+	d.route() // while the scanners wait for their nodes
+	for _, server := range servers {
+		group.Go(func() error { return server.serve(ctx) })
 	}
 	if d.Config.Roles.Has(config.RoleDeliver) {
 		group.Go(func() error { return d.notifier.Run(ctx) })

@@ -33,7 +33,6 @@ func (d *Daemon) listen() ([]server, error) {
 		return nil, err
 	}
 	d.Config.PublicURL = cmp.Or(d.Config.PublicURL, main.url())
-	d.route()
 	if d.Config.MetricsListen == "" {
 		return []server{main}, nil
 	}

@@ -16,9 +16,9 @@ func (b *book) offer(ctx context.Context, network chains.Network, confirmed []ch
 	if len(confirmed) == 0 {
 		return nil
 	}
-	byRecipient := map[chains.Address][]checkout.Transfer{}
-	for _, t := range confirmed {
-		byRecipient[t.To] = append(byRecipient[t.To], t)
+	byRecipient := map[chains.Address][]*checkout.Transfer{}
+	for i, t := range confirmed {
+		byRecipient[t.To] = append(byRecipient[t.To], &confirmed[i])
 	}
 	open, err := b.tx.OpenSendsTo(ctx, network, slices.Collect(maps.Keys(byRecipient))...)
 	if err != nil {
@@ -28,7 +28,8 @@ func (b *book) offer(ctx context.Context, network chains.Network, confirmed []ch
 	var owners []merchant.ID
 	for _, intent := range open {
 		alike := func(leader sends.Send) bool { return leader.Leads(intent) }
-		if slices.ContainsFunc(byRecipient[intent.First().To], intent.Awaits) && !slices.ContainsFunc(leaders, alike) {
+		awaited := func(t *checkout.Transfer) bool { return intent.Awaits(*t) }
+		if slices.ContainsFunc(byRecipient[intent.First().To], awaited) && !slices.ContainsFunc(leaders, alike) {
 			leaders, owners = append(leaders, intent), append(owners, intent.Merchant)
 		}
 	}
