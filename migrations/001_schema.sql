@@ -214,6 +214,7 @@ CREATE INDEX settlements_by_tx ON settlements (tx);
 CREATE INDEX settlements_pending ON settlements (network, checked_at) WHERE status = 'pending';
 CREATE UNIQUE INDEX settlements_by_transfer ON settlements (transfer_id) WHERE transfer_id <> '';
 
+-- data is '' where it is the same as that of the merchant's event before.
 CREATE TABLE events (
     id          TEXT PRIMARY KEY,
     merchant_id TEXT NOT NULL,

@@ -101,7 +101,7 @@ func (work backlog) prepare(ctx context.Context, b *bench, e engine, hooks *sink
 	if s.database, err = e.create(ctx); err != nil {
 		return s, err
 	}
-	return s, b.with(ctx, s, func(d *daemon) error {
+	err = b.with(ctx, s, func(d *daemon) error {
 		if err := d.addWallets(ctx, "base", addresses); err != nil || work.addresses == 1 {
 			return err
 		}
@@ -109,6 +109,10 @@ func (work backlog) prepare(ctx context.Context, b *bench, e engine, hooks *sink
 		report(e.name, work.name, "stored, once, in %.1f s; peak %.0f MB", time.Since(d.began).Seconds(), memory)
 		return err
 	})
+	if err == nil && s.database.isPostgres() && work.addresses > 1 { // as autovacuum does within a minute
+		err = s.database.exec(ctx, "VACUUM ANALYZE wallets")
+	}
+	return s, err
 }
 
 // run times the floor, and then a daemon from its start until its cursor is at the head.

@@ -65,7 +65,7 @@ func newCreateMerchantCommand(env *environment) *cobra.Command {
 }
 
 func addMerchant(ctx context.Context, db *store.Store, name, defaultFormat, tolerance string) (added merchant.Merchant, err error) {
-	added = merchant.Merchant{ID: ids.New[merchant.ID]("mer"), Name: name, DefaultFormat: defaultFormat, CreatedAt: time.Now()}
+	added = merchant.Merchant{ID: ids.Short[merchant.ID]("mer"), Name: name, DefaultFormat: defaultFormat, CreatedAt: time.Now()}
 	if err := ledger.CheckName(name); err != nil {
 		return added, err
 	}

@@ -58,7 +58,7 @@ func (d *Daemon) declareMerchants(ctx context.Context, tx *store.Tx) (declared, 
 		}
 		m, write := stored[wanted.Name], tx.SaveMerchant
 		if m.ID == "" {
-			m, write = merchant.Merchant{ID: ids.New[merchant.ID]("mer"), Name: wanted.Name, CreatedAt: time.Now()}, tx.AddMerchant
+			m, write = merchant.Merchant{ID: ids.Short[merchant.ID]("mer"), Name: wanted.Name, CreatedAt: time.Now()}, tx.AddMerchant
 		}
 		m.DefaultFormat, m.Tolerance, m.Managed = wanted.DefaultFormat, wanted.Tolerance, true
 		if err := write(ctx, m); err != nil {

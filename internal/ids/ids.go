@@ -24,6 +24,14 @@ func New[ID ~string](prefix string) ID {
 	return ID(prefix + "_" + encoding.EncodeToString(raw[:]))
 }
 
+// Short returns prefix, an underscore and 60 random bits in 12 characters. It is
+// for a merchant, whose id is no secret and is repeated in every row and index.
+func Short[ID ~string](prefix string) ID {
+	var raw [8]byte
+	_, _ = rand.Read(raw[:]) // never fails
+	return ID(prefix + "_" + encoding.EncodeToString(raw[:])[:12])
+}
+
 func tick() int64 {
 	for {
 		last := lastTick.Load()

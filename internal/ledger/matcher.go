@@ -2,8 +2,6 @@ package ledger
 
 import (
 	"context"
-	"encoding/json"
-	"fmt"
 	"maps"
 	"slices"
 
@@ -132,13 +130,10 @@ func (m *matcher) confirm(ctx context.Context, t *checkout.Transfer, decision ch
 			return err
 		}
 	}
-	described, err := json.Marshal(m.describe(t))
-	if err != nil {
-		return fmt.Errorf("describing transfer %s: %w", t.ID, err)
-	}
-	m.tx.EmitEncoded(events.Event{Merchant: t.Merchant, Type: events.TransferReceived, Object: string(t.ID), Data: described})
 	if t.Status == checkout.Unmatched {
-		m.tx.EmitEncoded(events.Event{Merchant: t.Merchant, Type: events.TransferUnmatched, Object: string(t.ID), Data: described})
+		m.tx.EmitTwice(t.Merchant, events.TransferReceived, events.TransferUnmatched, string(t.ID), m.describe(t))
+	} else {
+		m.tx.Emit(t.Merchant, events.TransferReceived, string(t.ID), m.describe(t))
 	}
 	return nil
 }

@@ -14,48 +14,53 @@ import (
 	"github.com/tollbell/tollbell/internal/merchant"
 )
 
-var eventRows = table[events.Event]{
-	name: "events", noun: "event",
-	columns: "id, merchant_id, sequence, type, object_id, endpoint_id, data, created_at",
-	fields: func(e *events.Event) []any {
-		return []any{&e.ID, &e.Merchant, &e.Sequence, &e.Type, &e.Object, &e.Endpoint, rawColumn{&e.Data}, timeColumn{&e.CreatedAt}}
-	},
+const (
+	eventColumns = "id, merchant_id, sequence, type, object_id, endpoint_id, created_at"
+	// eventData is the data of the event e. An echo's is in the row before it.
+	eventData = "coalesce(nullif(e.data, ''), (SELECT data FROM events WHERE merchant_id = e.merchant_id AND sequence = e.sequence - 1))"
+)
+
+func eventFields(e *events.Event) []any {
+	return []any{&e.ID, &e.Merchant, &e.Sequence, &e.Type, &e.Object, &e.Endpoint, timeColumn{&e.CreatedAt}, rawColumn{&e.Data}}
 }
 
-// emission is an event that waits for the commit, or why it could not be encoded.
-type emission struct {
-	event events.Event
-	err   error
-}
+var (
+	newEvents = table[events.Event]{name: "events", noun: "event", columns: eventColumns + ", data", fields: eventFields}
+	eventRows = table[events.Event]{name: "events e", noun: "event", columns: eventColumns + ", " + eventData, fields: eventFields}
+)
 
 // Emit records an event, and queues its deliveries, when the transaction
 // commits. The data is the type's struct from package events.
-func (tx *Tx) Emit(owner merchant.ID, kind events.Type, object string, data any) events.ID {
+func (tx *Tx) Emit(owner merchant.ID, kind events.Type, object string, data any) {
 	encoded, err := json.Marshal(data)
-	id := tx.EmitEncoded(events.Event{Merchant: owner, Type: kind, Object: object, Data: encoded})
-	tx.emitted[len(tx.emitted)-1].err = err
-	return id
+	if err != nil {
+		tx.unencodable = fmt.Errorf("encoding a %s event: %w", kind, err)
+	}
+	tx.EmitEncoded(events.Event{Merchant: owner, Type: kind, Object: object, Data: encoded})
 }
 
 // EmitEncoded is Emit for an event whose Data is ready, or that has an Endpoint.
 // It sets ID, Sequence and CreatedAt.
 func (tx *Tx) EmitEncoded(event events.Event) events.ID {
 	event.ID, event.CreatedAt = ids.New[events.ID]("evt"), Now()
-	tx.emitted = append(tx.emitted, emission{event: event})
+	tx.emitted = append(tx.emitted, event)
 	return event.ID
 }
 
+// EmitTwice is Emit for an event and its echo, which differs only in type.
+// Their data is stored once.
+func (tx *Tx) EmitTwice(owner merchant.ID, kind, echo events.Type, object string, data any) {
+	tx.Emit(owner, kind, object, data)
+	tx.EmitEncoded(events.Event{Merchant: owner, Type: echo, Object: object})
+}
+
 func (tx *Tx) writeEvents(ctx context.Context) error {
-	if len(tx.emitted) == 0 {
-		return nil
+	all, counts := tx.emitted, map[merchant.ID]int64{}
+	if tx.emitted = nil; len(all) == 0 || tx.unencodable != nil {
+		return tx.unencodable
 	}
-	all, counts := make([]events.Event, len(tx.emitted)), map[merchant.ID]int64{}
-	for i, emitted := range tx.emitted {
-		if emitted.err != nil {
-			return fmt.Errorf("encoding a %s event: %w", emitted.event.Type, emitted.err)
-		}
-		all[i] = emitted.event
-		counts[emitted.event.Merchant]++
+	for i := range all {
+		counts[all[i].Merchant]++
 	}
 	// The merchant's row stays locked, so sequence order is commit order.
 	last := map[merchant.ID]int64{}
@@ -70,7 +75,7 @@ func (tx *Tx) writeEvents(ctx context.Context) error {
 		last[all[i].Merchant]++
 		all[i].Sequence = last[all[i].Merchant]
 	}
-	if err := eventRows.queue(ctx, tx, all...); err != nil {
+	if err := newEvents.queue(ctx, tx, all...); err != nil {
 		return err
 	}
 	return tx.enqueue(ctx, all)

@@ -28,7 +28,7 @@ func (r Reader) MerchantNamed(ctx context.Context, name string) (merchant.Mercha
 
 // Merchants lists every merchant, oldest first.
 func (r Reader) Merchants(ctx context.Context) ([]merchant.Merchant, error) {
-	return merchants.all(ctx, r, "ORDER BY id")
+	return merchants.all(ctx, r, "ORDER BY created_at, id")
 }
 
 // AddMerchant stores a new merchant.

@@ -88,7 +88,6 @@ func (tx *Tx) SendFirst(ctx context.Context, event events.Event) (delivery.ID, e
 	if err := tx.writeEvents(ctx); err != nil {
 		return "", err
 	}
-	tx.emitted = nil
 	queued, err := queryValue[delivery.ID](ctx, tx.Reader, "SELECT id FROM webhook_deliveries WHERE event_id = ?", id)
 	if err != nil {
 		return "", fmt.Errorf("reading the new delivery: %w", err)

@@ -14,7 +14,7 @@ import (
 const pruneBatch = 100
 
 var eventAges = table[events.Event]{
-	name: eventRows.name, noun: eventRows.noun,
+	name: newEvents.name, noun: newEvents.noun,
 	columns: "id, merchant_id, created_at",
 	fields:  func(e *events.Event) []any { return []any{&e.ID, &e.Merchant, timeColumn{&e.CreatedAt}} },
 }
@@ -63,5 +63,9 @@ func (tx *Tx) pruneEvents(ctx context.Context, batch []events.Event, before time
 		return 0, err
 	}
 	among, list = in(tx.Reader, "id", old)
+	// An echo that stays needs the data for itself.
+	if _, err := tx.exec(ctx, "UPDATE events AS e SET data = "+eventData+" WHERE data = '' AND object_id IN (SELECT object_id FROM events WHERE "+among+") AND NOT "+among, list, list); err != nil {
+		return 0, err
+	}
 	return tx.exec(ctx, "DELETE FROM events WHERE "+among, list)
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/tollbell/tollbell/internal/delivery"
 )
 
-const selectJobs = `SELECT q.delivery_id, q.due_at, q.endpoint_id, q.tries, q.event_id, q.sequence, e.type, e.object_id, e.data, e.created_at
+const selectJobs = `SELECT q.delivery_id, q.due_at, q.endpoint_id, q.tries, q.event_id, q.sequence, e.type, e.object_id, ` + eventData + `, e.created_at
 	FROM webhook_queue q JOIN events e ON e.id = q.event_id `
 
 func jobFields(j *delivery.Job) []any {

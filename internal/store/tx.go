@@ -9,6 +9,7 @@ import (
 	"modernc.org/sqlite"
 	sqlitelib "modernc.org/sqlite/lib"
 
+	"github.com/tollbell/tollbell/internal/events"
 	"github.com/tollbell/tollbell/internal/merchant"
 )
 
@@ -31,10 +32,12 @@ type transaction interface {
 // Tx is a transaction. Never call a node or a receiver inside one.
 type Tx struct {
 	Reader
-	writer      transaction
-	store       *Store
-	locked      map[merchant.ID]bool
-	emitted     []emission
+	writer  transaction
+	store   *Store
+	locked  map[merchant.ID]bool
+	emitted []events.Event
+	// unencodable is why an emitted event has no data. It fails the commit.
+	unencodable error
 	afterCommit []func()
 }
 

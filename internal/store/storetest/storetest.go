@@ -43,7 +43,7 @@ func Update(t testing.TB, db *store.Store, change func(*store.Tx) error) {
 // Merchant adds a merchant.
 func Merchant(t testing.TB, db *store.Store, name string) merchant.ID {
 	t.Helper()
-	added := merchant.Merchant{ID: ids.New[merchant.ID]("mer"), Name: name, CreatedAt: time.Now()}
+	added := merchant.Merchant{ID: ids.Short[merchant.ID]("mer"), Name: name, CreatedAt: time.Now()}
 	Update(t, db, func(tx *store.Tx) error { return tx.AddMerchant(t.Context(), added) })
 	return added.ID
 }
