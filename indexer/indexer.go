@@ -124,8 +124,9 @@ func (s *Scanner) scan(ctx context.Context) {
 	defer listening.Wait()
 	defer cancel()
 	woken := make(chan struct{}, 1)
+	polls := time.NewTicker(s.chain.Poll)
+	defer polls.Stop()
 	for failures, listens := 0, false; ctx.Err() == nil; {
-		began := time.Now()
 		err := s.Step(ctx)
 		if errors.Is(err, store.ErrFenced) || ctx.Err() != nil {
 			return
@@ -140,7 +141,12 @@ func (s *Scanner) scan(ctx context.Context) {
 			pace.Pause(ctx, backoff(s.chain.Poll, failures))
 			failures++
 		case s.position.Lag() == 0:
-			pace.PauseUnless(ctx, s.chain.Poll-time.Since(began), woken)
+			select {
+			case <-ctx.Done():
+			case <-polls.C:
+			case <-woken:
+				polls.Reset(s.chain.Poll) // this step stands for a poll
+			}
 			fallthrough
 		default:
 			failures = 0

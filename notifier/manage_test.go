@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/tollbell/tollbell/internal/delivery"
+	"github.com/tollbell/tollbell/internal/events"
 	"github.com/tollbell/tollbell/internal/merchant"
 	"github.com/tollbell/tollbell/internal/store"
 	"github.com/tollbell/tollbell/internal/store/storetest"
@@ -183,6 +184,28 @@ func TestSecretsAreEncryptedOnceThereIsAKeyAndAWrongKeySendsNothing(t *testing.T
 	if cause := wrong.await("/api/deliveries?status=failed", "items.#", "1").Field("items.0.lastAttempt.error"); !strings.Contains(cause, "another key") || len(shop.seen()) > 0 {
 		t.Errorf("got %q after %d requests", cause, len(shop.seen()))
 	}
+}
+
+func TestAnEchoIsSentWithItsDataAndKeepsItWhenTheFirstEventIsPruned(t *testing.T) {
+	running(t, func(t *testing.T, r *rig) {
+		shop := newReceiver(t, func(w http.ResponseWriter, _ int, _ request) { w.WriteHeader(http.StatusInternalServerError) })
+		r.hook(shop, `"events":["transfer.unmatched"],"retry":["1h"]`)
+		other := storetest.Merchant(t, r.store, "other")
+		storetest.Update(t, r.store, func(tx *store.Tx) error {
+			tx.Emit(other, events.TransferReceived, "tr_0", events.Transfer{TransferID: "tr_0"})
+			tx.EmitTwice(r.shop, events.TransferReceived, events.TransferUnmatched, "tr_1", events.Transfer{TransferID: "tr_1"})
+			return nil
+		})
+		r.await("/api/deliveries", "items.0.attemptCount", "1")
+		if got := shop.seen()[0].Field("data.transferId"); got != "tr_1" {
+			t.Errorf("the echo was sent about %q", got)
+		}
+		r.Get("/api/events").Expect(t, "items.0.data.transferId", "tr_1", "items.1.data.transferId", "tr_1")
+		if count, err := r.store.PruneEvents(t.Context(), time.Now()); count != 2 || err != nil {
+			t.Errorf("pruned %d: %v", count, err)
+		}
+		r.Get("/api/events").Expect(t, "items.#", "1", "items.0.type", "transfer.unmatched", "items.0.data.transferId", "tr_1")
+	})
 }
 
 func TestPruningSparesWhatIsQueuedOrNew(t *testing.T) {

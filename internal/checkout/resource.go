@@ -39,15 +39,17 @@ type Resource struct {
 	CreatedAt time.Time
 }
 
-var slugPattern = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$`)
+const maxSlug = 100
+
+var slugPattern = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]*$`)
 
 // Check refuses a resource that is not well formed.
 func (r Resource) Check() error {
 	switch {
 	case r.Kind != Product && r.Kind != Endpoint:
 		return fault.Invalid.New("kind must be %q or %q", Product, Endpoint)
-	case !slugPattern.MatchString(r.Slug):
-		return fault.Invalid.New("slug must be 1 to 100 letters, digits, dots, dashes or underscores, and start with a letter or digit")
+	case len(r.Slug) > maxSlug || !slugPattern.MatchString(r.Slug):
+		return fault.Invalid.New("slug must be 1 to %d letters, digits, dots, dashes or underscores, and start with a letter or digit", maxSlug)
 	case r.Amount.IsZero():
 		return fault.Invalid.New("amount must be above zero")
 	}

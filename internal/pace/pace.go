@@ -9,14 +9,10 @@ import (
 )
 
 // Pause waits, and reports whether the context still lasts.
-func Pause(ctx context.Context, length time.Duration) bool { return PauseUnless(ctx, length, nil) }
-
-// PauseUnless is Pause, cut short by a signal.
-func PauseUnless(ctx context.Context, length time.Duration, woken <-chan struct{}) bool {
+func Pause(ctx context.Context, length time.Duration) bool {
 	select {
 	case <-ctx.Done():
 	case <-time.After(length):
-	case <-woken:
 	}
 	return ctx.Err() == nil
 }

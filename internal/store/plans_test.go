@@ -27,10 +27,11 @@ var pastRows = map[string]map[string]string{
 	"transfers": {"id": "{id}", "tx": "{id}", "to_address": "'shop'", "from_address": "{id}", "status": "'credited'", "session_id": "{id}",
 		"amount": "'1'", "details": "'{}'", "block_number": "n"},
 	"settlements":        {"id": "{id}", "tx": "{id}", "status": "'confirmed'", "amount": "'1'", "transfer_id": "{id}"},
-	"events":             {"id": "{id}", "sequence": "n", "type": "'transfer.received'", "object_id": "{id}"},
+	"events":             {"id": "{id}", "sequence": "n", "type": "'transfer.received'", "object_id": "{id}", "data": "CASE n % 2 WHEN 1 THEN '{}' ELSE '' END"},
 	"webhook_deliveries": {"id": "{id}", "event_id": "{id}", "endpoint_id": "'hook'"},
 	"webhook_queue":      {"delivery_id": "{id}", "event_id": "{id}", "endpoint_id": "'hook'", "sequence": "n"},
 	"webhook_attempts":   {"delivery_id": "{id}"},
+	"sends":              {"id": "{id}", "hash": "{id}", "to_address": "'shop'", "status": "'completed'"},
 }
 
 const (
@@ -103,6 +104,9 @@ func hotQueries(ctx context.Context, tx *Tx) queries {
 		"pending levels":     func() error { return only(tx.PendingLevels(ctx, net)) },
 		"settlements of":     func() error { return only(tx.SettlementsOf(ctx, net, []chains.TxHash{someID})) },
 		"pending settlement": func() error { return only(tx.PendingSettlements(ctx, net, 3)) },
+		"intended senders":   func() error { return only(tx.IntendedSenders(ctx, net)) },
+		"open sends to":      func() error { return only(tx.OpenSendsTo(ctx, net, shop)) },
+		"saving a session":   func() error { return cmp.Or(tx.SaveSession(ctx, checkout.Session{ID: "other"}), tx.writer.flush(ctx)) },
 		"first attempts":     func() error { return only(tx.FirstAttempts(ctx, map[delivery.EndpointID]int64{"hook": 5}, 3)) },
 		"retries":            func() error { _, _, err := tx.Retries(ctx, "hook", now, 3); return err },
 		"dequeuing":          func() error { return tx.dequeue(ctx, []delivery.ID{someID}, 1, delivery.Failed) },
@@ -134,14 +138,16 @@ func listQueries(ctx context.Context, tx *Tx) queries {
 }
 
 func TestHotQueriesAndListsReadNoMoreAsTablesGrow(t *testing.T) {
-	testenv.Databases(t, func(t *testing.T, database string) { checkGrowth(t, database, true, hotQueries, listQueries) })
+	testenv.Databases(t, func(t *testing.T, database string) { checkGrowth(t, database, 0, true, hotQueries, listQueries) })
 }
 
-func TestHotQueriesStayCheapWhenPostgreSQLLastSawEmptyTables(t *testing.T) {
-	checkGrowth(t, testenv.Postgres(t), false, hotQueries)
+func TestHotQueriesStayCheapWhenPostgreSQLLastSawSmallTables(t *testing.T) {
+	for _, rows := range []int{0, 60} { // autovacuum first looks at 50
+		t.Run(fmt.Sprint(rows, " rows"), func(t *testing.T) { checkGrowth(t, testenv.Postgres(t), rows, false, hotQueries) })
+	}
 }
 
-func checkGrowth(t *testing.T, database string, freshStatistics bool, sets ...func(context.Context, *Tx) queries) {
+func checkGrowth(t *testing.T, database string, atFirst int, freshStatistics bool, sets ...func(context.Context, *Tx) queries) {
 	ctx, analyze := t.Context(), "ANALYZE "+strings.Join(slices.Collect(maps.Keys(pastRows)), ", ")
 	check := func(err error) {
 		t.Helper()
@@ -149,9 +155,10 @@ func checkGrowth(t *testing.T, database string, freshStatistics bool, sets ...fu
 			t.Fatal(err)
 		}
 	}
-	db, err := Open(ctx, database)
-	check(err)
-	defer db.Close()
+	db := open(t, database)
+	if atFirst > 0 {
+		check(db.Update(ctx, func(tx *Tx) error { return addPastRows(ctx, tx, 1, atFirst) }))
+	}
 	if db.isPostgres {
 		check(only(db.engine.(*postgresPool).pool.Exec(ctx, "VACUUM "+analyze)))
 	}
@@ -180,7 +187,7 @@ func checkGrowth(t *testing.T, database string, freshStatistics bool, sets ...fu
 			}
 			return efforts
 		}
-		few := measure(1, 500)
+		few := measure(atFirst+1, 500)
 		for name, many := range measure(501, 5000) {
 			if many > 2*few[name]+5 {
 				t.Errorf("%s: read %d with 500 rows, and %d with 5,000", name, few[name], many)

@@ -9,7 +9,8 @@ import (
 
 // keepPlan ends a statement that PostgreSQL may plan once for all arguments,
 // which is most of a short one's cost. The plan may date from when its table was
-// small, so mark only what has one index to go by, and add it to plans_test.go.
+// small, so one index must be the plain choice, if need be through an ORDER BY
+// that only it serves. Add the statement to plans_test.go.
 const keepPlan = " /* keep the plan */"
 
 // fixedLimit goes with keepPlan: PostgreSQL keeps no plan whose limit is an argument.

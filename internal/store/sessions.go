@@ -64,7 +64,7 @@ func (r Reader) SessionsByID(ctx context.Context, ids []checkout.SessionID) ([]c
 		return nil, nil
 	}
 	among, list := in(r, "id", ids)
-	return sessions.all(ctx, r, "WHERE "+among, list)
+	return sessions.all(ctx, r, "WHERE "+among+" ORDER BY id"+keepPlan, list)
 }
 
 // SessionFilter narrows a list of sessions.

@@ -126,3 +126,16 @@ func TestReplicasThatStartTogetherMigrateSafely(t *testing.T) {
 	}
 	replicas.Wait()
 }
+
+func TestAnEventThatCannotBeEncodedFailsItsTransaction(t *testing.T) {
+	db := storetest.Open(t, testenv.SQLite(t))
+	shop := storetest.Merchant(t, db, "shop")
+	err := db.Update(t.Context(), func(tx *store.Tx) error {
+		tx.Emit(shop, events.TransferReceived, "tr_1", func() {})
+		tx.Emit(shop, events.TransferReceived, "tr_2", events.Transfer{})
+		return nil
+	})
+	if list, _ := db.Events(t.Context(), shop, store.EventFilter{}, store.Page{}); err == nil || len(list.Items) > 0 {
+		t.Errorf("got %v, and %d events", err, len(list.Items))
+	}
+}

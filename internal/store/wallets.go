@@ -102,7 +102,7 @@ func (r Reader) ManagedAddresses(ctx context.Context) ([]Holding, error) {
 func (r Reader) Owners(ctx context.Context, network chains.Network, addresses []chains.Address) (map[chains.Address]merchant.ID, error) {
 	among, list := in(r, "address", slices.Compact(slices.Sorted(slices.Values(addresses))))
 	found, err := queryAll(ctx, r, func(w *merchant.Wallet) []any { return []any{&w.Address, &w.Merchant} },
-		"SELECT address, merchant_id FROM wallets WHERE "+among+" AND network || '' = ?", list, network)
+		"SELECT address, merchant_id FROM wallets WHERE "+among+" AND network || '' = ? ORDER BY address"+keepPlan, list, network)
 	owners := make(map[chains.Address]merchant.ID, len(found))
 	for _, wallet := range found {
 		owners[wallet.Address] = wallet.Merchant
