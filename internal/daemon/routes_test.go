@@ -83,7 +83,7 @@ func TestNoRouteShowsOrChangesAnotherMerchantsData(t *testing.T) {
 					all += string(rig.API.Get(route.Path).Body)
 				}
 			}
-			return all + rig.API.Get("/api/webhooks/"+ids["/api/webhooks"]).Field("enabled") + string(rig.API.Get("/api/webhooks/"+ids["/api/webhooks"]+"/secret").Body)
+			return all + rig.API.Get("/api/webhooks/"+ids["/api/webhooks"]).Field("enabled") + rig.API.Get("/api/webhooks/"+ids["/api/webhooks"]+"/secret").Field("secret")
 		}
 		before := snapshot()
 		for _, route := range rig.Daemon.Routes() {
