@@ -1,6 +1,7 @@
 package indexer
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync"
@@ -46,9 +47,13 @@ func (s *Scanner) lead(parent context.Context) {
 		return err
 	}}
 	var chores sync.WaitGroup
-	for _, chore := range append(s.chores(), renewal) {
+	all := s.chores()
+	for i, chore := range all {
+		// Spread out, they share one database connection.
+		chore.First = cmp.Or(chore.First, chore.Every) + tendEvery*time.Duration(i)/time.Duration(len(all))
 		chores.Go(func() { chore.Repeat(ctx, s.log) })
 	}
+	chores.Go(func() { renewal.Repeat(ctx, s.log) })
 	s.scan(ctx)
 	depose()
 	chores.Wait()

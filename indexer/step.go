@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/tollbell/tollbell/chains"
@@ -134,16 +135,29 @@ func (s *Scanner) blockBefore(ctx context.Context, block chains.Block, at time.T
 
 // query says what to look for. It must come after the tip is read: a wallet
 // made any later can only be paid in a later block.
-func (s *Scanner) query(ctx context.Context) (query chains.Query, err error) {
-	for more := true; more; {
-		var added []chains.Address
-		if added, s.watched, err = s.store.NewAddresses(ctx, s.chain.Network, s.watched, addressPage); err != nil {
-			return query, fmt.Errorf("reading wallets: %w", err)
-		}
-		s.chain.Watch(added...)
-		more = len(added) == addressPage
+func (s *Scanner) query(ctx context.Context) (chains.Query, error) {
+	if err := s.watchNewWallets(ctx); err != nil {
+		return chains.Query{}, fmt.Errorf("reading wallets: %w", err)
 	}
 	return s.interest(ctx)
+}
+
+// watchNewWallets has the chain take in one page while it reads the next.
+func (s *Scanner) watchNewWallets(ctx context.Context) error {
+	var watching sync.WaitGroup
+	defer watching.Wait()
+	for {
+		added, last, err := s.store.NewAddresses(ctx, s.chain.Network, s.watched, addressPage)
+		if err != nil {
+			return err
+		}
+		watching.Wait()
+		if s.watched = last; len(added) < addressPage {
+			s.chain.Watch(added...)
+			return nil
+		}
+		watching.Go(func() { s.chain.Watch(added...) })
+	}
 }
 
 // interest is what the followers add to a query.

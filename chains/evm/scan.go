@@ -18,7 +18,7 @@ const (
 	// while the next is fetched, and starts no request after scanTime.
 	scanTransfers = 1000
 	scanTime      = time.Second
-	firstStride   = 1000
+	firstStride   = 250
 	maxStride     = baseParallel * maxSpan
 )
 

@@ -34,15 +34,14 @@ type fallback struct {
 
 func (l *Ledger) newMatcher(ctx context.Context, tx *store.Tx, batch []checkout.Transfer) (*matcher, error) {
 	m := &matcher{l.book(tx), batch, map[checkout.Mark][]checkout.SessionID{}, map[chains.TxHash][]*checkout.Settlement{}, map[merchant.ID]*fallback{}}
-	owners, marks, earliest := map[merchant.ID]bool{}, map[checkout.Mark]bool{}, batch[0].Block.Time
+	owners, earliest := map[merchant.ID]bool{}, batch[0].Block.Time
+	var marks []checkout.Mark
 	var hashes []chains.TxHash
 	var sessions []checkout.SessionID
 	for i := range batch {
 		t := &batch[i]
 		owners[t.Merchant], owners[t.Sender] = true, true
-		for _, mark := range t.Marks() {
-			marks[mark] = true
-		}
+		marks = append(marks, t.Marks()...)
 		if hashes = append(hashes, t.Tx); t.InnerTx != "" {
 			hashes = append(hashes, t.InnerTx)
 		}
@@ -59,7 +58,7 @@ func (l *Ledger) newMatcher(ctx context.Context, tx *store.Tx, batch []checkout.
 	if err := tx.LockMerchants(ctx, slices.Collect(maps.Keys(owners))...); err != nil {
 		return nil, err
 	}
-	held, err := tx.HeldMarks(ctx, slices.Collect(maps.Keys(marks)), earliest)
+	held, err := tx.HeldMarks(ctx, marks, earliest)
 	if err != nil {
 		return nil, err
 	}

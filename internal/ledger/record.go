@@ -2,7 +2,6 @@ package ledger
 
 import (
 	"context"
-	"maps"
 	"slices"
 
 	"github.com/tollbell/tollbell/chains"
@@ -34,7 +33,7 @@ func (l *Ledger) Record(ctx context.Context, tx *store.Tx, batch Batch) ([]check
 	if err != nil {
 		return nil, err
 	}
-	due = slices.DeleteFunc(due, func(t checkout.Transfer) bool { return t.Status != checkout.Pending })
+	due = slices.DeleteFunc(due, func(t checkout.Transfer) bool { return !isPending(t) })
 	revived, fresh, err := admit(ctx, tx, batch)
 	if err != nil {
 		return nil, err
@@ -125,15 +124,15 @@ func admit(ctx context.Context, tx *store.Tx, batch Batch) (revived, fresh []che
 }
 
 func lookUp(ctx context.Context, tx *store.Tx, batch Batch) (map[chains.Address]merchant.ID, map[checkout.Identity]*checkout.Transfer, error) {
-	addresses, hashes := make([]chains.Address, 0, 2*len(batch.Found)), make(map[chains.TxHash]bool, len(batch.Found))
+	addresses, hashes := make([]chains.Address, 0, 2*len(batch.Found)), make([]chains.TxHash, 0, len(batch.Found))
 	for _, found := range batch.Found {
-		addresses, hashes[found.Tx] = append(addresses, found.To, found.From), true
+		addresses, hashes = append(addresses, found.To, found.From), append(hashes, found.Tx)
 	}
 	owners, err := tx.Owners(ctx, batch.Chain.Network, addresses)
 	if err != nil {
 		return nil, nil, err
 	}
-	stored, err := tx.TransfersIn(ctx, batch.Chain.Network, slices.Collect(maps.Keys(hashes)))
+	stored, err := tx.TransfersIn(ctx, batch.Chain.Network, hashes)
 	known := make(map[checkout.Identity]*checkout.Transfer, len(batch.Found))
 	for i, t := range stored {
 		known[checkout.IdentityOf(t.Transfer)] = &stored[i]

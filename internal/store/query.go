@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"encoding/json"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -73,12 +74,14 @@ func queryValue[T any](ctx context.Context, r Reader, query string, args ...any)
 }
 
 // in returns the condition that a text column is among any number of values,
-// and its one argument.
+// which may repeat, and its one argument.
 func in[S ~string](r Reader, column string, values []S) (condition string, arg any) {
 	list := make([]string, len(values))
 	for i, value := range values {
 		list[i] = string(value)
 	}
+	slices.Sort(list) // both databases sort it, and are slower at that
+	list = slices.Compact(list)
 	if r.isPostgres { // the subquery keeps the planner from weighing each value, which costs more than finding it
 		return column + " = ANY((SELECT ?::text[])::text[])", list
 	}

@@ -3,7 +3,6 @@ package store
 import (
 	"context"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
@@ -100,7 +99,7 @@ func (r Reader) ManagedAddresses(ctx context.Context) ([]Holding, error) {
 
 // Owners maps those of the addresses that are wallets on a network to their merchants.
 func (r Reader) Owners(ctx context.Context, network chains.Network, addresses []chains.Address) (map[chains.Address]merchant.ID, error) {
-	among, list := in(r, "address", slices.Compact(slices.Sorted(slices.Values(addresses))))
+	among, list := in(r, "address", addresses)
 	found, err := queryAll(ctx, r, func(w *merchant.Wallet) []any { return []any{&w.Address, &w.Merchant} },
 		"SELECT address, merchant_id FROM wallets WHERE "+among+" AND network || '' = ? ORDER BY address"+keepPlan, list, network)
 	owners := make(map[chains.Address]merchant.ID, len(found))
