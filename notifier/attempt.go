@@ -5,13 +5,13 @@ import (
 	"context"
 	"io"
 	"net/http"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/tollbell/tollbell/internal/delivery"
 	"github.com/tollbell/tollbell/internal/egress"
 	"github.com/tollbell/tollbell/internal/format"
+	"github.com/tollbell/tollbell/internal/pace"
 	"github.com/tollbell/tollbell/internal/webhooks"
 )
 
@@ -36,7 +36,7 @@ func (n *Notifier) attempt(ctx context.Context, to *route, job *delivery.Job) (a
 			attempt.Reply = to.printable(string(reply))
 		}
 		_ = response.Body.Close()
-		asked = retryAfter(response.Header.Get("Retry-After"), time.Now())
+		asked = pace.RetryAfter(response.Header.Get("Retry-After"), time.Now(), delivery.MaxAsked)
 		if attempt.Status >= 300 && attempt.Status < 400 {
 			attempt.Error = "redirects are not followed: give the webhook its final URL"
 		}
@@ -71,18 +71,4 @@ func (r *route) printable(text string) string {
 	}
 	text = strings.Clone(text[:min(len(text), maxKept)])
 	return strings.ToValidUTF8(strings.ReplaceAll(text, "\x00", ""), "?")
-}
-
-// retryAfter reads a Retry-After header, in seconds or as a date.
-func retryAfter(header string, now time.Time) time.Duration {
-	if header == "" {
-		return 0
-	}
-	if seconds, err := strconv.ParseUint(header, 10, 64); err == nil {
-		return time.Duration(min(seconds, uint64(delivery.MaxAsked.Seconds()))) * time.Second
-	}
-	if at, err := http.ParseTime(header); err == nil {
-		return min(max(at.Sub(now), 0), delivery.MaxAsked)
-	}
-	return 0
 }

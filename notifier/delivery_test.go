@@ -257,17 +257,6 @@ func TestTheEnvironmentReplacesAFormatsDefaultsButNotAnEndpointsOwn(t *testing.T
 	}
 }
 
-func FuzzRetryAfterIsNeverNegativeOrAboveADay(f *testing.F) {
-	for _, seed := range []string{"5", "-1", "18446744073709551615", "Fri, 15 Jan 2027 08:10:00 GMT", "Fri, 31 Dec 9999 23:59:59 GMT"} {
-		f.Add(seed)
-	}
-	f.Fuzz(func(t *testing.T, header string) {
-		if wait := retryAfter(header, sampleTime); wait < 0 || wait > 24*time.Hour {
-			t.Errorf("got %v", wait)
-		}
-	})
-}
-
 func TestADeliveryIsTimedFromItsEventAndItsBlock(t *testing.T) {
 	m, job := newMetrics(nil), delivery.Job{Event: events.Event{Type: events.PaymentSucceeded, CreatedAt: sampleTime}}
 	job.Event.Data, _ = json.Marshal(with(samplePayment(), func(p *events.Payment) { p.Metadata = []byte(`{"blockTime":"2001-01-01T00:00:00Z"}`) }))

@@ -118,16 +118,16 @@ func startLiveChains(ctx context.Context, mining *errgroup.Group) ([]liveChain, 
 }
 
 func mine(ctx context.Context, chain local.Chain, busy chains.Address) (err error) {
-	pace := chain.Settings().BlockTime
-	ticker := time.NewTicker(pace)
+	blockTime := chain.Settings().BlockTime
+	ticker := time.NewTicker(blockTime)
 	defer ticker.Stop()
-	for age := time.Duration(0); err == nil; age += pace {
+	for age := time.Duration(0); err == nil; age += blockTime {
 		select {
 		case <-ctx.Done():
 			return nil
 		case <-ticker.C:
 		}
-		if age%paymentEvery < pace {
+		if age%paymentEvery < blockTime {
 			_, err = chain.Pay(ctx, local.Payment{To: busy, Amount: chains.MustAmount("1")})
 		} else {
 			err = chain.Mine(1)

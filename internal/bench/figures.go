@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/tollbell/tollbell/internal/pace"
 )
 
 // patience bounds every wait.
@@ -45,11 +47,8 @@ func await(ctx context.Context, what string, interval time.Duration, done func()
 	}
 }
 
+// sleep is a pause that can join the errors of the steps around it.
 func sleep(ctx context.Context, length time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(length):
-		return nil
-	}
+	pace.Pause(ctx, length)
+	return ctx.Err()
 }

@@ -35,22 +35,18 @@ var history = []struct {
 }
 
 func growth(ctx context.Context, b *bench, e engine) error {
-	s, err := openShop(ctx)
+	s, err := openShop(ctx, e)
 	if err != nil {
 		return err
 	}
 	defer s.close()
-	db, err := e.create(ctx)
-	if err != nil {
-		return err
-	}
 	stored := 0
 	for _, size := range []int{0, 100_000, 1_000_000} {
-		if err := addHistory(ctx, db, stored, size); err != nil {
+		if err := addHistory(ctx, s.database, stored, size); err != nil {
 			return err
 		}
 		stored = size
-		if err := b.with(ctx, s.setup(db, time.Second, true), func(d *daemon) error {
+		if err := b.with(ctx, s.setup(time.Second, true), func(d *daemon) error {
 			times, err := s.sellMany(ctx, d, salesPerRun*b.runs, 0)
 			if err != nil {
 				return err

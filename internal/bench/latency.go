@@ -22,18 +22,14 @@ const (
 )
 
 func latency(ctx context.Context, b *bench, e engine) error {
-	s, err := openShop(ctx)
+	s, err := openShop(ctx, e)
 	if err != nil {
 		return err
 	}
 	defer s.close()
-	db, err := e.create(ctx)
-	if err != nil {
-		return err
-	}
 	var polled, woken sales
 	count := salesPerRun * b.runs
-	if err := b.with(ctx, s.setup(db, fastPoll, false), func(d *daemon) (err error) {
+	if err := b.with(ctx, s.setup(fastPoll, false), func(d *daemon) (err error) {
 		polled, err = s.sellMany(ctx, d, count, fastPoll)
 		return err
 	}); err != nil {
@@ -41,27 +37,27 @@ func latency(ctx context.Context, b *bench, e engine) error {
 	}
 	report(e.name, "polling at 50 ms", "median %.1f ms: %.2f of the interval; 95%% within %.1f ms",
 		polled.total.median(), polled.total.median()/milliseconds(fastPoll), polled.total.quantile(0.95))
-	if err := b.with(ctx, s.setup(db, time.Second, true), func(d *daemon) (err error) {
+	if err := b.with(ctx, s.setup(time.Second, true), func(d *daemon) (err error) {
 		woken, err = s.sellMany(ctx, d, count, 0)
 		return err
 	}); err != nil {
 		return err
 	}
-	floor, err := s.floor(ctx, db, count)
+	floor, err := s.floor(ctx, count)
 	if err != nil {
 		return err
 	}
 	report(e.name, "woken by WebSocket", "median %.2f ms, floor %.2f ms: %.1f times it; 95%% within %.1f ms",
 		woken.total.median(), floor.median(), woken.total.median()/floor.median(), woken.total.quantile(0.95))
-	return db.expect(ctx, map[string]uint64{"SELECT count(*) FROM events WHERE type = 'checkout.session.completed'": uint64(2 * count)})
+	return s.expectSales(ctx)
 }
 
 // floor times the least that a block could take: its notice, the same RPC calls
 // with nothing decoded, one durable commit of one row, and one POST.
-func (s *shop) floor(ctx context.Context, store database, count int) (times samples, err error) {
+func (s *shop) floor(ctx context.Context, count int) (times samples, err error) {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	db, err := store.open()
+	db, err := s.database.open()
 	if err != nil {
 		return nil, err
 	}

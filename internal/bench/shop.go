@@ -15,6 +15,7 @@ import (
 // shop is a merchant that sells one order after another, and hears of each.
 type shop struct {
 	chain    node
+	database database
 	receiver *httptest.Server
 	heard    chan notice
 	orders   int
@@ -27,12 +28,16 @@ type notice struct {
 	arrived   time.Time
 }
 
-func openShop(ctx context.Context) (*shop, error) {
+func openShop(ctx context.Context, e engine) (*shop, error) {
+	db, err := e.create(ctx)
+	if err != nil {
+		return nil, err
+	}
 	chain, err := startNode(ctx, synthchain.Options{Blocks: 1}, false)
 	if err != nil {
 		return nil, err
 	}
-	s := &shop{chain: chain, heard: make(chan notice, 1)}
+	s := &shop{chain: chain, database: db, heard: make(chan notice, 1)}
 	s.receiver = httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
 		var n notice
 		_ = json.NewDecoder(r.Body).Decode(&n) // sell finds that it names no session
@@ -45,14 +50,19 @@ func openShop(ctx context.Context) (*shop, error) {
 	return s, nil
 }
 
+// expectSales checks that each order was completed once.
+func (s *shop) expectSales(ctx context.Context) error {
+	return s.database.expect(ctx, map[string]uint64{"SELECT count(*) FROM events WHERE type = 'checkout.session.completed'": uint64(s.orders)})
+}
+
 func (s *shop) close() {
 	s.receiver.Close()
 	s.chain.stop()
 }
 
-func (s *shop) setup(db database, poll time.Duration, withSocket bool) setup {
+func (s *shop) setup(poll time.Duration, withSocket bool) setup {
 	return setup{
-		database: db,
+		database: s.database,
 		chain:    s.chain.config(fmt.Sprintf("confirm = 1\npoll = %q", poll), withSocket),
 		merchant: walletConfig("base", synthchain.Watched(0)) + webhookConfig(s.receiver.URL, "checkout.session.completed"),
 	}

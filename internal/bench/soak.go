@@ -16,19 +16,15 @@ func soak(ctx context.Context, b *bench) error {
 	group, ctx := errgroup.WithContext(ctx)
 	for _, e := range b.engines {
 		group.Go(func() error {
-			s, err := openShop(ctx)
+			s, err := openShop(ctx, e)
 			if err != nil {
 				return err
 			}
 			defer s.close()
-			db, err := e.create(ctx)
-			if err != nil {
+			if err := b.with(ctx, s.setup(time.Second, true), func(d *daemon) error { return s.soak(ctx, d, e, b.soak) }); err != nil {
 				return err
 			}
-			if err := b.with(ctx, s.setup(db, time.Second, true), func(d *daemon) error { return s.soak(ctx, d, e, b.soak) }); err != nil {
-				return err
-			}
-			return db.expect(ctx, map[string]uint64{"SELECT count(*) FROM events WHERE type = 'checkout.session.completed'": uint64(s.orders)})
+			return s.expectSales(ctx)
 		})
 	}
 	return group.Wait()

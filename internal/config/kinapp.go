@@ -30,7 +30,7 @@ func (r kinAppReader) read(merchant *value) (apps []KinApp) {
 		app := KinApp{
 			Index:             read(table.require("index", "1, the app's index"), 0, integer[uint16](1, math.MaxUint16)),
 			AppID:             read(table.field("app_id"), "", optional(parseAppID)),
-			Secret:            read(table.field("secret"), "", parseText),
+			Secret:            read(table.field("secret"), "", parseSecret),
 			EventsURL:         read(table.field("events_url"), "", optional(parseWebURL)),
 			SignURL:           read(table.field("sign_url"), "", optional(parseWebURL)),
 			InvoiceListBase64: read(table.field("invoice_list_base64"), false, parseBool),

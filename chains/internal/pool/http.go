@@ -9,9 +9,10 @@ import (
 	"maps"
 	"net/http"
 	"net/url"
-	"strconv"
 	"strings"
 	"time"
+
+	"github.com/tollbell/tollbell/internal/pace"
 )
 
 const (
@@ -140,20 +141,10 @@ func (n *Node) send(ctx context.Context, e exchange, read func(io.Reader) error)
 	defer response.Body.Close()
 	if response.StatusCode/100 != 2 {
 		body, _ := io.ReadAll(io.LimitReader(response.Body, maxErrorBody)) // the status alone is worth reporting
-		return &StatusError{response.StatusCode, retryAfter(response.Header), []byte(n.secrets.Replace(string(body)))}
+		wait := pace.RetryAfter(response.Header.Get("Retry-After"), time.Now(), maxRetryAfter)
+		return &StatusError{response.StatusCode, wait, []byte(n.secrets.Replace(string(body)))}
 	}
 	return n.hide(read(&capped{body: response.Body, left: MaxReply}))
-}
-
-func retryAfter(header http.Header) time.Duration {
-	value := header.Get("Retry-After")
-	if seconds, err := strconv.ParseUint(value, 10, 32); err == nil {
-		return time.Duration(seconds) * time.Second
-	}
-	if when, err := http.ParseTime(value); err == nil {
-		return time.Until(when)
-	}
-	return 0
 }
 
 type capped struct {

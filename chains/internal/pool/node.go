@@ -158,7 +158,7 @@ func (n *Node) fail(err error) {
 	rest := min(firstRest<<min(n.streak-1, 10), longRest)
 	rest = rest/2 + rand.N(rest/2)
 	if status, ok := errors.AsType[*StatusError](err); ok {
-		rest = max(rest, min(status.RetryAfter, maxRetryAfter))
+		rest = max(rest, status.RetryAfter)
 	}
 	if timeout, ok := errors.AsType[net.Error](err); ok && timeout.Timeout() {
 		n.hung = true

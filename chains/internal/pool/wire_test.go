@@ -15,7 +15,6 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
-	"time"
 
 	"github.com/coder/websocket"
 
@@ -167,14 +166,6 @@ func TestThrottlingIsToldAtAnyStatusAndIsNoBatchLimit(t *testing.T) {
 		node := replying(t, status, body)
 		if err := node.Batch(t.Context(), []*Call{{}, {}}); !Throttled(err) || node.calls.Load() != 2 {
 			t.Errorf("%s: %v after %d calls", body, err, node.calls.Load())
-		}
-	}
-}
-
-func TestRetryAfterIsReadAsSecondsOrADate(t *testing.T) {
-	for _, value := range []string{"3600", time.Now().Add(time.Hour).UTC().Format(http.TimeFormat)} {
-		if got := retryAfter(http.Header{"Retry-After": {value}}); got.Round(10*time.Minute) != time.Hour {
-			t.Errorf("%s: %s", value, got)
 		}
 	}
 }
