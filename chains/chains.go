@@ -50,12 +50,12 @@ type Asset struct {
 
 // Block is a block, slot or ledger.
 type Block struct {
-	Number uint64
+	Number uint64 `json:"number"`
 	// Hash is empty where reading it would cost a call and the chain cannot
 	// reorganise.
-	Hash string
+	Hash string `json:"hash,omitempty"`
 	// Time is zero where the node cannot tell it, as for a skipped slot.
-	Time time.Time
+	Time time.Time `json:"time,omitzero"`
 }
 
 // Transfer is one successful, non-zero movement of an asset. Its identity is
