@@ -3,6 +3,7 @@ package chains
 import (
 	"context"
 	"encoding/json"
+	"time"
 )
 
 // Auditor is a Chain that can tell from balances that a scan missed something.
@@ -31,6 +32,8 @@ type Doubt struct {
 	Account string
 	// From and To are both included.
 	From, To uint64
+	// Since is no later than the time of block From. It is zero if unknown.
+	Since time.Time
 	// Reason says why the blocks were not read.
 	Reason string
 }

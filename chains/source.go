@@ -58,6 +58,9 @@ type Query struct {
 	// Again marks a second look or a rescan: use another node if there is one, and
 	// trust no cached listing.
 	Again bool
+	// Whole asks for whole blocks, since a node's index may omit something in
+	// them. It is set only for blocks that were in a Doubt.
+	Whole bool
 }
 
 // Range is what a scan found.

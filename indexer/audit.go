@@ -3,7 +3,6 @@ package indexer
 import (
 	"context"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
@@ -56,23 +55,18 @@ func (s *Scanner) keepAuditNotes() {
 	}
 }
 
-// recordDoubts makes a gap of each doubt, unless one that is known accounts for it.
+// recordDoubts makes a gap of each doubt. One that meets a known gap counts too,
+// or a reading that trusts the node's index could close that with the payment unread.
 func (s *Scanner) recordDoubts(ctx context.Context, tx *store.Tx, doubts []chains.Doubt) error {
-	known, err := tx.Gaps(ctx, s.chain.Network)
-	if err != nil {
+	gaps, err := tx.Gaps(ctx, s.chain.Network)
+	if err != nil || len(doubts) == 0 {
 		return err
 	}
-	gaps, named := known, []string(nil)
+	var named []string
 	for _, doubt := range doubts {
-		if slices.ContainsFunc(known, func(gap cursor.Gap) bool { return gap.Meets(doubt.From, doubt.To) }) {
-			continue
-		}
-		gaps = cursor.AddGap(gaps, cursor.Gap{From: doubt.From, To: doubt.To, ToTime: time.Now()})
+		gaps = cursor.AddGap(gaps, cursor.Gap{From: doubt.From, To: doubt.To, FromTime: doubt.Since, ToTime: time.Now(), Doubted: true})
 		named = append(named, fmt.Sprintf("%s gained more in blocks %d to %d than any known transaction explains (%s): %s",
 			doubt.Account, doubt.From, doubt.To, doubt.Reason, s.gapCure(doubt.From, doubt.To)))
-	}
-	if len(named) == 0 {
-		return nil
 	}
 	// Cleared first, so that it is logged even if an older one stands.
 	network := string(s.chain.Network)

@@ -2,7 +2,6 @@ package indexer
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -30,12 +29,12 @@ func (s *Scanner) recordGap(ctx context.Context, tx *store.Tx, missing scanned) 
 }
 
 // closeGaps notes that a range has been read after all.
-func (s *Scanner) closeGaps(ctx context.Context, tx *store.Tx, read scanned) error {
+func (s *Scanner) closeGaps(ctx context.Context, tx *store.Tx, read scanned, whole bool) error {
 	gaps, err := tx.Gaps(ctx, s.chain.Network)
 	if err != nil || len(gaps) == 0 {
 		return err
 	}
-	return s.setGaps(ctx, tx, cursor.CloseGaps(gaps, read.after.Number+1, read.End.Number))
+	return s.setGaps(ctx, tx, cursor.CloseGaps(gaps, read.after.Number+1, read.End.Number, whole))
 }
 
 // GiveUp forgets the gaps and held transactions in a range of blocks, from and
@@ -62,7 +61,7 @@ func (s *Scanner) GiveUp(ctx context.Context, from, to uint64) error {
 				return err
 			}
 		}
-		return s.setGaps(ctx, tx, cursor.CloseGaps(gaps, from, to))
+		return s.setGaps(ctx, tx, cursor.CloseGaps(gaps, from, to, true))
 	})
 }
 
@@ -71,8 +70,13 @@ func (s *Scanner) setGaps(ctx context.Context, tx *store.Tx, gaps []cursor.Gap) 
 		return err
 	}
 	network := string(s.chain.Network)
+	if !slices.ContainsFunc(gaps, func(gap cursor.Gap) bool { return gap.Doubted }) {
+		if err := tx.Clear(ctx, alertBalance, network); err != nil {
+			return err
+		}
+	}
 	if len(gaps) == 0 {
-		return errors.Join(tx.Clear(ctx, alertGap, network), tx.Clear(ctx, alertBalance, network))
+		return tx.Clear(ctx, alertGap, network)
 	}
 	var named []string
 	for _, gap := range gaps[:min(len(gaps), maxNamedGaps)] {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/tollbell/tollbell/chains"
+	"github.com/tollbell/tollbell/internal/cursor"
 	"github.com/tollbell/tollbell/internal/pace"
 	"github.com/tollbell/tollbell/internal/store"
 )
@@ -44,6 +45,7 @@ func (s *Scanner) Rescan(ctx context.Context, from, to uint64, progress func(blo
 }
 
 // reread scans the blocks after one height up to another, as far as the cursor is.
+// It goes part by part, since doubted gaps are read as whole blocks.
 func (s *Scanner) reread(ctx context.Context, after, to uint64, note func(block uint64, confirmed int)) error {
 	position, err := s.store.Cursor(ctx, s.chain.Network)
 	if to = min(to, position.Scanned.Number); err != nil || after >= to {
@@ -60,7 +62,12 @@ func (s *Scanner) reread(ctx context.Context, after, to uint64, note func(block 
 	if err != nil {
 		return err
 	}
-	query.After, query.To, query.Again = chains.Block{Number: after}, to, true
+	gaps, err := s.store.Gaps(ctx, s.chain.Network)
+	if err != nil {
+		return err
+	}
+	query.After, query.Again = chains.Block{Number: after}, true
+	query.To, query.Whole = cursor.FirstPart(gaps, after+1, to)
 	for found, err := range s.ranges(ctx, query) {
 		if _, replaced := errors.AsType[reorg](err); replaced && !s.chain.Final {
 			return fmt.Errorf("%w: %w", errForked, err)
@@ -72,11 +79,11 @@ func (s *Scanner) reread(ctx context.Context, after, to uint64, note func(block 
 			return fmt.Errorf("no node has blocks %d to %d: add one with that history", found.after.Number+1, found.End.Number)
 		}
 		confirmed, err := s.recordAside(ctx, change{position: position, query: query, found: found, tip: &tip,
-			also: func(tx *store.Tx) error { return s.closeGaps(ctx, tx, found) }})
+			also: func(tx *store.Tx) error { return s.closeGaps(ctx, tx, found, query.Whole) }})
 		if err != nil {
 			return err
 		}
 		note(found.End.Number, confirmed)
 	}
-	return nil
+	return s.reread(ctx, query.To, to, note)
 }

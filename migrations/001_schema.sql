@@ -80,6 +80,7 @@ CREATE TABLE gaps (
     to_block   BIGINT NOT NULL,
     from_time  BIGINT NOT NULL,
     to_time    BIGINT NOT NULL,
+    doubted    BOOLEAN NOT NULL,
     PRIMARY KEY (network, from_block)
 );
 

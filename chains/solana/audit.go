@@ -49,6 +49,13 @@ func (c *chain) Audit(ctx context.Context, query chains.Query, notes json.RawMes
 	if json.Unmarshal(notes, &last) != nil {
 		last = nil
 	}
+	// Read first, since a search may leave every node resting. If this fails the
+	// nodes are down, and no try is spent.
+	stalest := last.stalest(accounts)
+	balances, err := c.balances(ctx, stalest, query.To)
+	if err != nil {
+		return chains.Audit{}, fmt.Errorf("reading balances: %w", err)
+	}
 	next, search := statements{}, c.newSearch(query, last.oldest(query.To))
 	var audit chains.Audit
 	for _, account := range accounts {
@@ -61,10 +68,7 @@ func (c *chain) Audit(ctx context.Context, query chains.Query, notes json.RawMes
 		}
 		next[account] = s
 	}
-	// If this fails the nodes are down, and the round's tries do not count.
-	if err := c.readStalest(ctx, accounts, next, query.To); err != nil {
-		return chains.Audit{}, fmt.Errorf("reading balances: %w", err)
-	}
+	next.note(stalest, balances)
 	audit.Found = search.result()
 	audit.Notes, err = json.Marshal(next)
 	return audit, cmp.Or(err, ctx.Err())
@@ -91,15 +95,15 @@ func (all statements) oldest(limit uint64) uint64 {
 	return limit
 }
 
-// readStalest spends one call on the accounts that were read longest ago.
-func (c *chain) readStalest(ctx context.Context, accounts []sol.PublicKey, all statements, minSlot uint64) error {
+// stalest returns one call's worth of the accounts that were read longest ago.
+func (all statements) stalest(accounts []sol.PublicKey) []sol.PublicKey {
 	latest := func(account sol.PublicKey) uint64 { return max(all[account].From.Slot, all[account].To.Slot) }
-	slices.SortStableFunc(accounts, func(a, b sol.PublicKey) int { return cmp.Compare(latest(a), latest(b)) })
-	accounts = accounts[:min(len(accounts), accountsPerCall)]
-	balances, err := c.balances(ctx, accounts, minSlot)
-	if err != nil {
-		return err
-	}
+	sorted := slices.SortedStableFunc(slices.Values(accounts), func(a, b sol.PublicKey) int { return cmp.Compare(latest(a), latest(b)) })
+	return sorted[:min(len(sorted), accountsPerCall)]
+}
+
+// note takes new balances, for the accounts that have none waiting.
+func (all statements) note(accounts []sol.PublicKey, balances []balance) {
 	for i, account := range accounts {
 		switch s := all[account]; {
 		case s.From.Slot == 0:
@@ -108,5 +112,4 @@ func (c *chain) readStalest(ctx context.Context, accounts []sol.PublicKey, all s
 			all[account] = statement{From: s.From, To: balances[i]}
 		}
 	}
-	return nil
 }

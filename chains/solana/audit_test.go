@@ -1,15 +1,19 @@
 package solana_test
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"net/http"
 	"strings"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	sol "github.com/gagliardetto/solana-go"
 
 	"github.com/tollbell/tollbell/chains"
+	"github.com/tollbell/tollbell/chains/solana"
 	"github.com/tollbell/tollbell/internal/sandbox/local"
 	"github.com/tollbell/tollbell/internal/sandbox/solananode"
 )
@@ -229,11 +233,82 @@ func TestARewardOrAClosedAccountIsNoDoubt(t *testing.T) {
 	b.wantNoDoubt()
 }
 
-func TestAHeldTransactionIsLeftToItsOwnAlert(t *testing.T) {
+func TestAHeldTransactionIsNoDoubtAndHidesNoOmittedPayment(t *testing.T) {
 	w := newWorld(t)
 	b := newBooks(w)
-	w.node.SetFaults(solananode.Faults{Null: []chains.TxHash{w.pay("1")}})
-	b.wantNoDoubt()
+	w.node.SetFaults(solananode.Faults{FutureVersion: []chains.TxHash{w.pay("1")}, Unlisted: []chains.TxHash{w.pay("2")}})
+	b.wantNoDoubt("2.00")
+}
+
+func TestASearchThatCostsTheOnlyNodeKeepsItsFindingsAndEndsInADoubt(t *testing.T) {
+	w := newWorld(t)
+	var refused atomic.Uint64
+	var down atomic.Bool
+	w.intercept(func(call rpcCall) string {
+		if down.Load() || call.Method == "getBlock" && string(call.Params[0]) == fmt.Sprint(refused.Load()) {
+			down.Store(true)
+			return refusal(-32603, "Internal error")
+		}
+		return ""
+	})
+	b := newBooks(w)
+	w.omit(w.pay("1"), w.pay("2"))
+	refused.Store(w.head())
+	b.round()
+	var audit chains.Audit
+	for range 3 {
+		down.Store(false)
+		audit = b.round()
+		w.wantAmounts(audit.Found.Transfers, "1.00")
+	}
+	if len(audit.Doubts) != 1 || audit.Doubts[0].From != refused.Load() {
+		t.Errorf("doubts = %+v", audit.Doubts)
+	}
+}
+
+func TestAPaymentFromBeforeALongOutageIsNoDoubtThoughNoNodeHasAllOfIt(t *testing.T) {
+	for name, other := range map[string]func(paid uint64) solananode.Faults{
+		"alone":             nil,
+		"beside one down":   func(uint64) solananode.Faults { return solananode.Faults{Status: http.StatusBadGateway} },
+		"beside one pruned": func(paid uint64) solananode.Faults { return solananode.Faults{PrunedBefore: paid + 3000} },
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t)
+			b := newBooks(w)
+			w.pay("5")
+			paid := w.head()
+			w.mine(3100)
+			w.wantAmounts(b.poll(), "5.00")
+			w.node.SetFaults(solananode.Faults{LostSlots: []uint64{paid + 2000}})
+			if w.open(); other != nil {
+				holed := w.addMirror() // a second look asks it first
+				holed.SetFaults(solananode.Faults{LostSlots: []uint64{paid + 2000}})
+				w.node.SetFaults(other(paid))
+			}
+			for range 5 {
+				same(t, "doubts", must(b.audit()).Doubts, nil)
+			}
+		})
+	}
+}
+
+func TestASearchThatIsFarBehindTheChainDoesNotPause(t *testing.T) {
+	w := newWorld(t)
+	settings := w.node.Settings()
+	settings.BlockTime = time.Hour // which is how long a pause is
+	w.chain = must(solana.Kind.Open(settings))
+	w.chain.Watch(w.shop)
+	b := newBooks(w)
+	w.mine(20)
+	w.omit(w.pay("5"))
+	b.round()
+	w.mine(700)
+	b.poll()
+	ctx, cancel := context.WithTimeout(t.Context(), 20*time.Second)
+	defer cancel()
+	audit, err := w.chain.(chains.Auditor).Audit(ctx, chains.Query{To: b.scanned}, b.notes)
+	same(t, "error", err, nil)
+	w.wantAmounts(audit.Found.Transfers, "5.00")
 }
 
 func TestAnAuditThatFindsAllWellCostsOneCallAndTakesManyWalletsInTurn(t *testing.T) {

@@ -88,7 +88,7 @@ func (s *scan) slots() uint64 { return s.query.To - s.query.After.Number }
 
 // run collects the transactions of a range, and returns its last slot.
 func (s *scan) run(ctx context.Context) (chains.Block, error) {
-	if wallets, _ := s.watched.state(); s.blocksAreCheaper(wallets+len(s.senders), s.slots()) {
+	if wallets, _ := s.watched.state(); s.query.Whole || s.blocksAreCheaper(wallets+len(s.senders), s.slots()) {
 		return s.byBlocks(ctx)
 	}
 	end, err := s.byAccounts(ctx)

@@ -79,16 +79,20 @@ func (s *scan) byAccounts(ctx context.Context) (chains.Block, error) {
 	return s.end(ctx, end), nil
 }
 
+// list returns the accounts' rows in the query's range. With an error, they are
+// what the nodes that lack part of the range did list.
 func (s *scan) list(ctx context.Context, accounts []sol.PublicKey) (rows []row, err error) {
 	if len(accounts) == 0 {
 		return nil, nil
 	}
 	wanted := listing{span: span{s.query.After.Number, s.query.To}, pages: listingBudget(s.slots())}
 	fresh := s.tip-wanted.after <= leapSlots
+	var partial []row
 	err = s.ask(ctx, func(node *pool.Node) (err error) {
 		if rows, err = wanted.list(ctx, node, accounts); err != nil {
 			return err
 		}
+		partial = append(partial, rows...)
 		// Asked afterwards, since the node goes on pruning while it is paged.
 		if err := s.history.require(ctx, node, wanted.after+1); err != nil || fresh {
 			return err
@@ -99,7 +103,11 @@ func (s *scan) list(ctx context.Context, accounts []sol.PublicKey) (rows []row, 
 		}
 		return nil
 	})
-	return rows, err
+	if err != nil {
+		slices.Reverse(partial) // into the nodes' order
+		return oldestFirst(partial), err
+	}
+	return rows, nil
 }
 
 // end returns the last slot of a range, with its time unless the node cannot

@@ -12,8 +12,12 @@ import (
 	"github.com/tollbell/tollbell/internal/pace"
 )
 
-// maxSearchedSlots is ten minutes: the most that one audit reads as whole blocks.
-const maxSearchedSlots = 3000
+const (
+	// maxSearchedSlots is ten minutes: the most that one audit reads as whole blocks.
+	maxSearchedSlots = 3000
+	// behindSlots is two minutes: a search that trails the head by more hurries.
+	behindSlots = 600
+)
 
 // search looks, for one audit, for the transactions that balances show to be missing.
 type search struct {
@@ -49,37 +53,40 @@ func (s *search) explain(ctx context.Context, account sol.PublicKey, from, to ba
 	if s.journaled.contains(from.Slot+1) && s.journaled.contains(to.Slot) && len(open()) == 0 {
 		return nil, true
 	}
-	held, listErr := s.listAgain(ctx, account, from.Slot, to.Slot)
+	listErr := s.listAgain(ctx, account, from.Slot, to.Slot)
 	for _, j := range open() {
-		// A held transaction is as likely a cause as any, and has its own alert.
-		if j.gain && !slices.ContainsFunc(held, func(h chains.Held) bool { return j.contains(h.Block) }) {
-			if slot, err := s.readUntilExplained(ctx, j.span, open); err != nil {
-				doubts = append(doubts, chains.Doubt{Account: s.watched.describe(account), From: slot, To: j.to, Reason: err.Error()})
-			}
+		if !j.gain {
+			continue
+		}
+		if slot, err := s.readUntilExplained(ctx, j.span, open); err != nil {
+			since := s.end(ctx, from.Slot).Time // a balance's slot has a block, and so a time
+			doubts = append(doubts, chains.Doubt{Account: s.watched.describe(account), From: slot, To: j.to, Since: since, Reason: err.Error()})
 		}
 	}
-	// A gain that is left after all its blocks were read is a reward, and no payment.
+	// A gain that is left after all its blocks were read is a reward, or is in a
+	// held transaction, which has its own alert.
 	return doubts, listErr == nil && len(doubts) == 0
 }
 
-// listAgain reads those of an account's transactions that are new to us, and
-// returns any that it had to hold.
-func (s *search) listAgain(ctx context.Context, account sol.PublicKey, after, to uint64) ([]chains.Held, error) {
+// listAgain reads those of an account's transactions that are new to us, even
+// from a listing that is incomplete.
+func (s *search) listAgain(ctx context.Context, account sol.PublicKey, after, to uint64) error {
 	s.query.After.Number, s.query.To = after, to
 	rows, err := s.list(ctx, []sol.PublicKey{account})
-	rows, held := slices.DeleteFunc(rows, func(r row) bool { return s.collected[r.Signature] }), len(s.found.Held)
+	rows = slices.DeleteFunc(rows, func(r row) bool { return s.collected[r.Signature] })
 	for batch := range slices.Chunk(rows, rowsPerBatch) {
 		if err := s.read(ctx, batch); err != nil {
-			return nil, err
+			return err
 		}
 		pace.Pause(ctx, s.slotTime)
 	}
-	return s.found.Held[held:], err
+	return err
 }
 
 // readUntilExplained reads slots as whole blocks while a gain is open in the rest
 // of them, and with an error returns the one that it could not read. It goes no
-// faster than the chain does, which leaves the nodes' allowance to the scan.
+// faster than the chain does, which leaves the nodes' allowance to the scan,
+// unless it is behind: then each search would leave a longer one to the next.
 func (s *search) readUntilExplained(ctx context.Context, slots span, open func() []jump) (uint64, error) {
 	for slot := slots.after + 1; slot <= slots.to; slot++ {
 		if s.searched[slot] {
@@ -92,11 +99,20 @@ func (s *search) readUntilExplained(ctx context.Context, slots span, open func()
 			return slot, fmt.Errorf("no listing shows the transaction, and at most %d slots are searched as whole blocks", maxSearchedSlots)
 		}
 		s.query.After.Number, s.query.To = slot-1, slot
-		if _, err := s.byBlocks(ctx); err != nil {
+		behind := max(s.tip, s.newest.Load()) > slot+behindSlots
+		if behind {
+			s.query.To = min(slot+parallelBlocks-1, slots.to)
+		}
+		end, err := s.byBlocks(ctx)
+		if err != nil {
 			return slot, err
 		}
-		s.searched[slot] = true
-		pace.Pause(ctx, s.slotTime)
+		for read := slot; read <= end.Number; read++ {
+			s.searched[read] = true
+		}
+		if !behind {
+			pace.Pause(ctx, s.slotTime)
+		}
 	}
 	return 0, nil
 }

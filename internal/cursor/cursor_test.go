@@ -117,23 +117,30 @@ func TestGapsAreExactlyTheBlocksNeverReadAndBoundTheirTimes(t *testing.T) {
 	at := func(number uint64) time.Time { return time.Unix(int64(number), 0) }
 	rapid.Check(t, func(t *rapid.T) {
 		var gaps []Gap
-		var missing [blocks + 1]bool
+		var missing, doubted [blocks + 1]bool
 		for range 12 {
 			from, lost := rapid.Uint64Range(1, blocks).Draw(t, "from"), rapid.Bool().Draw(t, "lost")
-			to := rapid.Uint64Range(from, blocks).Draw(t, "to")
+			to, whole := rapid.Uint64Range(from, blocks).Draw(t, "to"), rapid.Bool().Draw(t, "whole")
 			if lost {
-				gaps = AddGap(gaps, Gap{from, to, at(from - 1), at(to)})
+				gaps = AddGap(gaps, Gap{from, to, at(from - 1), at(to), whole})
 			} else {
-				gaps = CloseGaps(gaps, from, to)
+				gaps = CloseGaps(gaps, from, to, whole)
 			}
 			for number := range uint64(len(missing)) {
-				if from <= number && number <= to {
-					missing[number] = lost
+				if from <= number && number <= to && (whole || !doubted[number]) {
+					missing[number], doubted[number] = lost, lost && whole
 				}
 				holding := slices.DeleteFunc(slices.Clone(gaps), func(g Gap) bool { return number < g.From || number > g.To })
 				if len(holding) > 1 || missing[number] != (len(holding) == 1 && holding[0].Overlaps(at(number), at(number))) {
 					t.Fatalf("block %d is missing: %t, and the gaps are %v", number, missing[number], gaps)
 				}
+			}
+			for first := uint64(1); first <= blocks; {
+				end, is := FirstPart(gaps, first, blocks)
+				if end < first || slices.Contains(doubted[first:end+1], !is) {
+					t.Fatalf("blocks %d to %d are called doubted: %t, and the truth is %v", first, end, is, doubted)
+				}
+				first = end + 1
 			}
 		}
 	})

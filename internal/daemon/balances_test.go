@@ -4,6 +4,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/tollbell/tollbell/chains"
 	"github.com/tollbell/tollbell/internal/cursor"
@@ -37,10 +38,10 @@ func TestASolanaPaymentThatNoListingShowsIsFoundByItsBalanceAfterARestart(t *tes
 func TestASolanaBalanceThatNothingExplainsIsAnAlertUntilARescanOfTheSlotsItNames(t *testing.T) {
 	t.Parallel()
 	hidden, node := auditedSale(t)
-	hidden.pay()
+	unlisted := []chains.TxHash{chains.TxHash(hidden.pay().hash)}
 	lost, _ := node.Head()
 	succeed(t, node.Mine(2))
-	node.SetFaults(solananode.Faults{LostSlots: []uint64{lost}})
+	node.SetFaults(solananode.Faults{Unlisted: unlisted, LostSlots: []uint64{lost}})
 	rig := hidden.rig.Start()
 	status := rig.Await("/api/chains", "items.0.gaps.0.from", strconv.FormatUint(lost, 10))
 	alerts := string(rig.API.Get("/api/alerts").Body)
@@ -49,9 +50,34 @@ func TestASolanaBalanceThatNothingExplainsIsAnAlertUntilARescanOfTheSlotsItNames
 			t.Errorf("the alerts lack %q: %s", want, alerts)
 		}
 	}
+	gaps, err := rig.Daemon.Store.Gaps(t.Context(), node.Settings().Network)
+	if err != nil || gaps[0].Overlaps(time.Time{}, time.Now().Add(-time.Hour)) {
+		t.Errorf("the gap holds open a session that was due long before it: %+v, %v", gaps, err)
+	}
 
-	node.SetFaults(solananode.Faults{})
-	succeed(t, hidden.scanner().Rescan(t.Context(), lost, lost+2, func(uint64, int) {}))
+	if err := hidden.scanner().Rescan(t.Context(), lost, lost+2, func(uint64, int) {}); err == nil {
+		t.Error("a rescan passed over the lost block")
+	}
+	rig.API.Get("/api/alerts").Expect(t, "items.#", "2")
+
+	node.SetFaults(solananode.Faults{Unlisted: unlisted})
+	succeed(t, hidden.scanner().Rescan(t.Context(), lost-1, lost+2, func(uint64, int) {}))
+	hidden.expectOneCredit()
+	rig.API.Get("/api/alerts").Expect(t, "items.#", "0")
+}
+
+func TestAnOmittedSolanaPaymentInPrunedSlotsIsFoundByTheRescanOfTheirGap(t *testing.T) {
+	t.Parallel()
+	hidden, node := auditedSale(t)
+	unlisted := []chains.TxHash{chains.TxHash(hidden.pay().hash)}
+	paid, _ := node.Head()
+	succeed(t, node.Mine(2))
+	node.SetFaults(solananode.Faults{Unlisted: unlisted, PrunedBefore: paid + 1})
+	rig := hidden.rig.Start()
+	rig.Await("/api/alerts", "items.#", "2")
+
+	node.SetFaults(solananode.Faults{Unlisted: unlisted})
+	succeed(t, hidden.scanner().Rescan(t.Context(), 1, paid+2, func(uint64, int) {}))
 	hidden.expectOneCredit()
 	rig.API.Get("/api/alerts").Expect(t, "items.#", "0")
 }

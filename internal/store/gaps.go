@@ -14,9 +14,9 @@ type gapRow struct {
 }
 
 var gaps = table[gapRow]{
-	name: "gaps", noun: "gap", columns: "network, from_block, to_block, from_time, to_time",
+	name: "gaps", noun: "gap", columns: "network, from_block, to_block, from_time, to_time, doubted",
 	fields: func(g *gapRow) []any {
-		return []any{&g.network, &g.From, &g.To, timeColumn{&g.FromTime}, timeColumn{&g.ToTime}}
+		return []any{&g.network, &g.From, &g.To, timeColumn{&g.FromTime}, timeColumn{&g.ToTime}, &g.Doubted}
 	},
 }
 
