@@ -31,6 +31,7 @@ var mistakes = []struct{ text, want string }{
 	{onBase + "confirmations = 3", `4: chains[0].confirmations: unknown key: did you mean "confirm"?`},
 	{shop + "[[wallets]]", "4: wallets: unknown key: write its header in full, as [[merchants.wallets]]"},
 	{"[[merchants]]\nname = 'shop'\napi_key = '$SHOP_KEY'", "3: merchants[0].api_key: this looks like a variable"},
+	{shop + "[[merchants.kin_apps]]\nindex = 1\nsecret = '$KIN_SECRET'", "6: merchants[0].kin_apps[0].secret: this looks like a variable"},
 	{"database = 'sqlite:tollbell.db'", "1: database: this must be a file's path"},
 	{onBase + "listen = 1", "4: chains[0].listen: unknown key: it belongs at the top level"},
 	{shop + "xpub = 'x'", "4: merchants[0].xpub: unknown key: it belongs under [[merchants.wallets]]"},

@@ -17,6 +17,7 @@ import (
 )
 
 func TestKinClientsAreServedOnlyWhileThereIsAnAppMadeOnAnyReplica(t *testing.T) {
+	t.Parallel()
 	node, events := stellarNode(t, stellarnode.Kin3), daemontest.NewReceiver(t)
 	scanner := daemontest.Start(t, daemontest.Setup{Database: testenv.Postgres(t), Chains: []local.Chain{node}})
 	replica := *scanner
@@ -35,6 +36,7 @@ func TestKinClientsAreServedOnlyWhileThereIsAnAppMadeOnAnyReplica(t *testing.T) 
 }
 
 func TestAnIndexAndAnAppIDBelongToOneMerchant(t *testing.T) {
+	t.Parallel()
 	testenv.Databases(t, func(t *testing.T, database string) {
 		k, _ := startKin3(t, database)
 		k.API.Get(kinApps).Expect(t, "items.#", "1", "items.0.managed", "true", "items.0.appId", "test", "items.0.secret", "")

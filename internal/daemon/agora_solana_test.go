@@ -22,6 +22,7 @@ func startKin4(t *testing.T) (*kinRig, *solananode.Node) {
 }
 
 func TestAKin4InvoicePaysItsSessionOnceTheAppHasSignedAsFeePayer(t *testing.T) {
+	t.Parallel()
 	k, node := startKin4(t)
 	byID, byMemo := k.API.Create(sessions, `{"amount":"2","currency":"KIN"}`), k.API.Create(sessions, `{"amount":"3","currency":"KIN"}`)
 	list := kinInvoices(byID.Field("id"), byMemo.Field("options.0.memo"))
@@ -87,6 +88,7 @@ func TestAKin4SubmissionToAStrangerIsFollowedToItsEnd(t *testing.T) {
 }
 
 func TestAKin4TransactionThatTouchesAWalletReachesTheAppEvenIfItFailed(t *testing.T) {
+	t.Parallel()
 	k, node := startKin4(t)
 	memo := kinMemo(t, 1, kin.Spend, kinInvoices(""))
 	draft := solananode.Draft{KinMemo: inBase64(memo[:]), Payments: kinPayments(k.Wallets[0], solananode.KIN, "1")}

@@ -51,6 +51,7 @@ func (k *kinRig) rescan() {
 }
 
 func TestASubmissionHasOneAnswerAndOneEventHoweverOftenItIsSentOrScanned(t *testing.T) {
+	t.Parallel()
 	testenv.Databases(t, func(t *testing.T, database string) {
 		k, node := startKin3(t, database)
 		list := kinInvoices("sword")
@@ -77,6 +78,7 @@ func TestASubmissionHasOneAnswerAndOneEventHoweverOftenItIsSentOrScanned(t *test
 }
 
 func TestAClientWhoseRepeatOvertookItIsNotToldAlreadyPaid(t *testing.T) {
+	t.Parallel()
 	k, node := startKin3(t, "")
 	list := kinInvoices("sword")
 	request := kinRequest(kinSpend(t, node, list, k.Wallets[0], "1"), list)
@@ -90,6 +92,7 @@ func TestAClientWhoseRepeatOvertookItIsNotToldAlreadyPaid(t *testing.T) {
 }
 
 func TestARescanTellsANewAppOfItsPast(t *testing.T) {
+	t.Parallel()
 	k, node := startKin3(t, "")
 	hash, err := node.Send(stellarnode.Draft{Memo: xdr.MemoText("1-late"), Payments: kinPayments(k.Wallets[0], "", "1")})
 	if err != nil {
@@ -105,6 +108,7 @@ func TestARescanTellsANewAppOfItsPast(t *testing.T) {
 }
 
 func TestATransactionThatNamesAnAppReachesItWithoutComingThroughUs(t *testing.T) {
+	t.Parallel()
 	for version, flavour := range map[string]stellarnode.Flavour{"2": stellarnode.Kin2, "3": stellarnode.Kin3} {
 		t.Run("kin"+version, func(t *testing.T) {
 			node := stellarNode(t, flavour)
@@ -134,6 +138,7 @@ func TestATransactionThatNamesAnAppReachesItWithoutComingThroughUs(t *testing.T)
 }
 
 func TestOnlyTheAppsApprovalOfTheSameTransactionSubmitsIt(t *testing.T) {
+	t.Parallel()
 	k, node := startKin3(t, "")
 	list := kinInvoices("a", "b", "c")
 	request := kinRequest(kinSpend(t, node, list, k.Wallets[0], "1", "2", "3"), list)
@@ -180,6 +185,7 @@ func TestOnlyTheAppsApprovalOfTheSameTransactionSubmitsIt(t *testing.T) {
 }
 
 func TestTheAppsCosignatureIsSubmittedAndAnEarnIsNotPutToIt(t *testing.T) {
+	t.Parallel()
 	k, node := startKin3(t, "")
 	list := kinInvoices("")
 	earn := signKin(t, node, stellarnode.Draft{Memo: xdr.MemoHash(kinMemo(t, 1, kin.Earn, list)), Payments: kinPayments(k.Wallets[0], "", "1")})
@@ -196,6 +202,7 @@ func TestTheAppsCosignatureIsSubmittedAndAnEarnIsNotPutToIt(t *testing.T) {
 }
 
 func TestAFailureInALedgerIsFinalAndARefusalIsNot(t *testing.T) {
+	t.Parallel()
 	k, node := startKin3(t, "")
 	list := kinInvoices("")
 	tooMuch := kinRequest(kinSpend(t, node, list, k.Wallets[0], overdraft), list)
@@ -277,6 +284,7 @@ func TestASubmissionWhoseAnswerWasLostInACrashStillHasItsEventAndInvoices(t *tes
 }
 
 func TestEachOperationsInvoicePaysTheSessionThatItsSKUNames(t *testing.T) {
+	t.Parallel()
 	testenv.Databases(t, func(t *testing.T, database string) {
 		k, node := startKin3(t, database)
 		byID, byMemo := k.API.Create(sessions, `{"amount":"2","currency":"KIN"}`), k.API.Create(sessions, `{"amount":"3","currency":"KIN"}`)
@@ -289,6 +297,7 @@ func TestEachOperationsInvoicePaysTheSessionThatItsSKUNames(t *testing.T) {
 }
 
 func TestABadSubmissionIsRefusedBeforeTheAppHearsOfIt(t *testing.T) {
+	t.Parallel()
 	k, node := startKin3(t, "")
 	list, to := kinInvoices("a"), k.Wallets[0]
 	envelope := kinSpend(t, node, list, to, "1")
@@ -332,6 +341,7 @@ func TestABadSubmissionIsRefusedBeforeTheAppHearsOfIt(t *testing.T) {
 }
 
 func TestAnEnvelopeThatHorizonCannotDecodeFailsAndIsNotHeldAgainstTheNode(t *testing.T) {
+	t.Parallel()
 	k, node := startKin3(t, "")
 	newer := editEnvelope(t, kinSpend(t, node, kinInvoices(""), k.Wallets[0], "1"), func(e *xdr.TransactionV0Envelope) {
 		e.Tx.Operations[0].Body = xdr.OperationBody{Type: xdr.OperationTypeEndSponsoringFutureReserves}
@@ -348,6 +358,7 @@ func TestAnEnvelopeThatHorizonCannotDecodeFailsAndIsNotHeldAgainstTheNode(t *tes
 }
 
 func TestOneClientCannotFillTheDatabaseWithInvoices(t *testing.T) {
+	t.Parallel()
 	k, node := startKin3(t, "")
 	list := kinInvoices("")
 	list.Invoices[0].Items = slices.Repeat([]*agorapb.Invoice_LineItem{{Title: strings.Repeat("a", 128)}}, 1024)

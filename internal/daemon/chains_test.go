@@ -29,6 +29,7 @@ func pay(t *testing.T, chain local.Chain, payment local.Payment) string {
 }
 
 func TestOneSessionIsPayableOnAnyChainAndASecondPaymentIsReported(t *testing.T) {
+	t.Parallel()
 	nodes := []local.Chain{daemontest.Node(t, evmnode.Start), daemontest.Node(t, solananode.Start), stellarNode(t, stellarnode.RPC)}
 	rig := daemontest.Start(t, daemontest.Setup{Chains: nodes})
 	for first, node := range nodes {
@@ -48,6 +49,7 @@ func TestOneSessionIsPayableOnAnyChainAndASecondPaymentIsReported(t *testing.T) 
 }
 
 func TestPartPaymentsAddUpByReferenceAndAnExchangeMayDropIt(t *testing.T) {
+	t.Parallel()
 	for name, node := range map[string]local.Chain{
 		"solana": daemontest.Node(t, solananode.Start), "stellar": stellarNode(t, stellarnode.RPC), "horizon": stellarNode(t, stellarnode.Horizon),
 		"kin3": stellarNode(t, stellarnode.Kin3), "kin2": stellarNode(t, stellarnode.Kin2),

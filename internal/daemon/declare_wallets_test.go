@@ -13,6 +13,7 @@ import (
 )
 
 func TestWalletsComeAndGoWithTheFile(t *testing.T) {
+	t.Parallel()
 	testenv.Databases(t, func(t *testing.T, database string) {
 		node := daemontest.Node(t, solananode.Start)
 		rig := daemontest.Start(t, daemontest.Setup{Database: database, Chains: []local.Chain{node}})

@@ -288,8 +288,10 @@ func TestPrunedHistoryIsAGapThatKeepsSessionsOpenUntilARescanClosesIt(t *testing
 			rig.Start()
 			rig.Await("/api/chains", "items.0.alerts.0.kind", "gap").Expect(t, "items.0.gaps.0.from", fmt.Sprint(scanned+1), "items.0.gaps.0.to", fmt.Sprint(scanned+9))
 			hidden.awaitCursor(func(at cursor.Cursor) bool { return at.Settled.Number > scanned+40 })
-			succeed(t, hidden.scanner().Tend(t.Context()))
-			rig.API.Get(hidden.path()).Expect(t, "status", "open")
+			if node.skipAnHour != nil { // so the deadline has passed
+				succeed(t, hidden.scanner().Tend(t.Context()))
+				rig.API.Get(hidden.path()).Expect(t, "status", "open")
+			}
 			earlier.expectOneCredit()
 
 			node.pruneBefore(0)

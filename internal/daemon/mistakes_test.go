@@ -11,6 +11,7 @@ import (
 )
 
 func TestACallersSlipIsNamedInTheDetailAndEchoesNoSecret(t *testing.T) {
+	t.Parallel()
 	rig := daemontest.Start(t, daemontest.Setup{Chains: []local.Chain{daemontest.Node(t, evmnode.Start)}})
 	chain := rig.API.Get("/api/chains?limit=10")
 	for _, c := range []struct {
@@ -46,6 +47,7 @@ func TestACallersSlipIsNamedInTheDetailAndEchoesNoSecret(t *testing.T) {
 }
 
 func TestAnIdempotencyKeyGoesByWhatTheBodyMeans(t *testing.T) {
+	t.Parallel()
 	rig := daemontest.Start(t, daemontest.Setup{Chains: []local.Chain{daemontest.Node(t, evmnode.Start)}})
 	session := func(status int, metadata string) string {
 		return rig.API.Want(status, http.MethodPost, "/api/checkout/sessions", `{"amount":"1","currency":"USDC","metadata":`+metadata+`}`, "Idempotency-Key", "order").Field("id")

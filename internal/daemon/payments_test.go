@@ -31,6 +31,7 @@ func passTime(t *testing.T, node *evmnode.Node, by time.Duration) {
 }
 
 func TestChainTimeDecidesWhileTheDaemonIsDown(t *testing.T) {
+	t.Parallel()
 	evmShop(t, daemontest.Setup{}, func(t *testing.T, rig *daemontest.Rig, node *evmnode.Node) {
 		open := func() apitest.Reply {
 			return rig.API.Create(sessions, `{"amount":"30","currency":"USDC","expiresIn":600}`)
@@ -57,6 +58,7 @@ func TestChainTimeDecidesWhileTheDaemonIsDown(t *testing.T) {
 }
 
 func TestAnExchangesShortPaymentIsSuggestedAttachedAndAcceptedOnce(t *testing.T) {
+	t.Parallel()
 	evmShop(t, daemontest.Setup{}, func(t *testing.T, rig *daemontest.Rig, node *evmnode.Node) {
 		session, rival := rig.API.Create(sessions, `{"amount":"30","currency":"USDC"}`), rig.API.Create(sessions, `{"amount":"500","currency":"USDC"}`)
 		id := session.Field("id")
@@ -81,6 +83,7 @@ func TestAnExchangesShortPaymentIsSuggestedAttachedAndAcceptedOnce(t *testing.T)
 }
 
 func TestOneTransactionPaysManySessionsWithinTheirTolerance(t *testing.T) {
+	t.Parallel()
 	evmShop(t, daemontest.Setup{Merchant: `underpayment_tolerance = "1"`}, func(t *testing.T, rig *daemontest.Rig, node *evmnode.Node) {
 		rig.API.Create("/api/wallets", `{"chain":%q,"xpub":%q}`, node.Settings().Name, testXpub)
 		open := func() apitest.Reply { return rig.API.Create(sessions, `{"amount":"100","currency":"USDC"}`) }
@@ -95,6 +98,7 @@ func TestOneTransactionPaysManySessionsWithinTheirTolerance(t *testing.T) {
 }
 
 func TestOwnWalletsAndUndeclaredPayersPayNothing(t *testing.T) {
+	t.Parallel()
 	evmShop(t, daemontest.Setup{}, func(t *testing.T, rig *daemontest.Rig, node *evmnode.Node) {
 		declared, err := node.NewAccount(t.Context())
 		if err != nil {
@@ -118,6 +122,7 @@ func TestOwnWalletsAndUndeclaredPayersPayNothing(t *testing.T) {
 }
 
 func TestTokensOfAnyDecimalsAndEtherPaySessions(t *testing.T) {
+	t.Parallel()
 	node := daemontest.Node(t, evmnode.Start)
 	euro, err := node.DeployToken(t.Context(), 18)
 	if err != nil {
@@ -145,6 +150,7 @@ func TestTokensOfAnyDecimalsAndEtherPaySessions(t *testing.T) {
 }
 
 func TestALinkMakesSessionsThatNameIt(t *testing.T) {
+	t.Parallel()
 	evmShop(t, daemontest.Setup{}, func(t *testing.T, rig *daemontest.Rig, node *evmnode.Node) {
 		const product = `{"kind":"product","slug":"ebook","amount":"12.5","currency":"USDC","metadata":{"sku":7}}`
 		link := rig.API.Create("/api/resources", product).Expect(t, "url", rig.API.URL+"/p/ebook").Field("id")
@@ -159,6 +165,7 @@ func TestALinkMakesSessionsThatNameIt(t *testing.T) {
 }
 
 func TestASettlementCountsOnceWheneverItIsReported(t *testing.T) {
+	t.Parallel()
 	evmShop(t, daemontest.Setup{Chain: "confirm = 2"}, func(t *testing.T, rig *daemontest.Rig, node *evmnode.Node) {
 		rig.API.Create("/api/resources", `{"kind":"endpoint","slug":"weather","amount":"0.001","currency":"USDC"}`)
 		rig.API.Create("/api/resources", `{"kind":"endpoint","slug":"news","amount":"0.001","currency":"USDC"}`)

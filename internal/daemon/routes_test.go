@@ -38,7 +38,7 @@ func stock(t *testing.T, rig *daemontest.Rig, node *evmnode.Node) map[string]str
 		"/api/resources":       id("/api/resources", `{"kind":"product","slug":"secret-slug","amount":"1","currency":"USDC"}`),
 		"/api/wallets":         id("/api/wallets", `{"chain":%q,"xpub":%q}`, chain, testXpub),
 		"/api/keys":            id("/api/keys", `{"name":"books","scopes":["read"]}`),
-		"/api/webhooks":        id("/api/webhooks", `{"url":%q,"format":"xsynesis"}`, rig.Hooks.URL),
+		"/api/webhooks":        id("/api/webhooks", `{"url":%q,"format":"xsynesis"}`, daemontest.NewReceiver(t).URL),
 		"/api/sends":           id("/api/sends", `{"network":%q,"from":%q,"to":%q,"amount":"1","token":"USDC"}`, chain, rig.Wallets[0], node.Buyer()),
 		"/api/payouts":         id("/api/payouts", `{"network":%q,"destination":%q,"amount":"2","currency":"USDC"}`, chain, node.Buyer()),
 		"/api/requests":        id("/api/requests", `{"action":"refund","params":{}}`),
@@ -72,6 +72,7 @@ func trespass(ids map[string]string, theirSession string, node *evmnode.Node) ma
 }
 
 func TestNoRouteShowsOrChangesAnotherMerchantsData(t *testing.T) {
+	t.Parallel()
 	evmShop(t, daemontest.Setup{}, func(t *testing.T, rig *daemontest.Rig, node *evmnode.Node) {
 		ids := stock(t, rig, node)
 		rig.Other.Create("/api/wallets", `{"chain":%q,"address":"0x%040x"}`, node.Settings().Name, 7)
@@ -120,6 +121,7 @@ func TestNoRouteShowsOrChangesAnotherMerchantsData(t *testing.T) {
 }
 
 func TestNoRouteWorksWithoutAKeyOrItsScope(t *testing.T) {
+	t.Parallel()
 	rig := daemontest.Start(t, daemontest.Setup{})
 	shop, err := rig.Daemon.Store.MerchantNamed(t.Context(), "shop")
 	if err != nil {
@@ -142,6 +144,7 @@ func TestNoRouteWorksWithoutAKeyOrItsScope(t *testing.T) {
 }
 
 func TestTheManualListsEveryRoute(t *testing.T) {
+	t.Parallel()
 	routes := daemontest.Start(t, daemontest.Setup{}).Daemon.Routes()
 	slices.SortStableFunc(routes, func(a, b api.Route) int {
 		return strings.Compare(strings.Split(a.Path, "/")[2], strings.Split(b.Path, "/")[2])

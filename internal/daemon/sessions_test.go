@@ -29,6 +29,7 @@ func evmShop(t *testing.T, setup daemontest.Setup, test func(*testing.T, *daemon
 }
 
 func TestABadSessionRequestIsRefusedWithTheReason(t *testing.T) {
+	t.Parallel()
 	rig := daemontest.Start(t, daemontest.Setup{Chains: []local.Chain{daemontest.Node(t, evmnode.Start)}})
 	priced := func(rest string) string { return `{"amount":"1","currency":"USDC",` + rest + `}` }
 	for _, c := range []struct {
@@ -82,6 +83,7 @@ func race(times int, request func() apitest.Reply) []apitest.Reply {
 }
 
 func TestAnIdempotencyKeyMakesOneSession(t *testing.T) {
+	t.Parallel()
 	evmShop(t, daemontest.Setup{}, func(t *testing.T, rig *daemontest.Rig, _ *evmnode.Node) {
 		post := func(body string) apitest.Reply {
 			return rig.API.Do("POST", sessions, body, "Idempotency-Key", "order-1")
@@ -103,6 +105,7 @@ func TestAnIdempotencyKeyMakesOneSession(t *testing.T) {
 }
 
 func TestSessionsAreListedInPagesAndCancelled(t *testing.T) {
+	t.Parallel()
 	evmShop(t, daemontest.Setup{}, func(t *testing.T, rig *daemontest.Rig, _ *evmnode.Node) {
 		var ids []string
 		for range 3 {
@@ -117,6 +120,7 @@ func TestSessionsAreListedInPagesAndCancelled(t *testing.T) {
 }
 
 func TestTagsAreUniqueAndRunOutWithAdvice(t *testing.T) {
+	t.Parallel()
 	testenv.Databases(t, func(t *testing.T, database string) {
 		node := daemontest.Node(t, evmnode.Start)
 		rig := daemontest.New(t, daemontest.Setup{Database: database, Chains: []local.Chain{node}})
@@ -140,6 +144,7 @@ func TestTagsAreUniqueAndRunOutWithAdvice(t *testing.T) {
 }
 
 func TestDepositAddressesAreNeverShared(t *testing.T) {
+	t.Parallel()
 	evmShop(t, daemontest.Setup{}, func(t *testing.T, rig *daemontest.Rig, node *evmnode.Node) {
 		chain := node.Settings().Name
 		xpub := rig.API.Create("/api/wallets", `{"chain":%q,"xpub":%q}`, chain, testXpub).Field("id")
@@ -167,6 +172,7 @@ func TestDepositAddressesAreNeverShared(t *testing.T) {
 }
 
 func TestWalletsAreAddedAllOrNoneAndTheConfiguredOnesAreReadOnly(t *testing.T) {
+	t.Parallel()
 	evmShop(t, daemontest.Setup{}, func(t *testing.T, rig *daemontest.Rig, node *evmnode.Node) {
 		item := func(i int) string { return fmt.Sprintf(`{"chain":%q,"address":"0x%040x"}`, node.Settings().Name, i) }
 		var many []string
@@ -193,6 +199,7 @@ func TestWalletsAreAddedAllOrNoneAndTheConfiguredOnesAreReadOnly(t *testing.T) {
 }
 
 func TestAKeyGrantsOnlyItsOwnScopesAndEndsWhenRevoked(t *testing.T) {
+	t.Parallel()
 	rig := daemontest.Start(t, daemontest.Setup{})
 	made := rig.API.Create("/api/keys", `{"name":"agent","scopes":["keys","requests"]}`)
 	agent := apitest.Client{T: t, URL: rig.API.URL, Key: made.Field("key")}
@@ -210,6 +217,7 @@ func TestAKeyGrantsOnlyItsOwnScopesAndEndsWhenRevoked(t *testing.T) {
 }
 
 func TestAFloodOfWrongKeysIsThrottledAndTheRightOneStillWorks(t *testing.T) {
+	t.Parallel()
 	rig := daemontest.Start(t, daemontest.Setup{})
 	stranger := apitest.Client{T: t, URL: rig.API.URL, Key: "guess"}
 	for tries := 0; stranger.Do("GET", sessions, "").Status != http.StatusTooManyRequests; tries++ {

@@ -61,6 +61,7 @@ func expectForms(t *testing.T, pairs ...string) {
 }
 
 func TestReceiversWrittenForEachVendorAcceptARealPayment(t *testing.T) {
+	t.Parallel()
 	const seconds = `\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d`
 	node := daemontest.Node(t, evmnode.Start)
 	rig := daemontest.Start(t, daemontest.Setup{Chains: []local.Chain{node}})
@@ -95,6 +96,7 @@ func TestReceiversWrittenForEachVendorAcceptARealPayment(t *testing.T) {
 }
 
 func TestTheVendorsManagementRepliesAndErrorsHaveTheirShapes(t *testing.T) {
+	t.Parallel()
 	testenv.Databases(t, func(t *testing.T, database string) {
 		rig := daemontest.Start(t, daemontest.Setup{Database: database})
 		url, _ := mailbox(t)
@@ -120,6 +122,7 @@ func TestTheVendorsManagementRepliesAndErrorsHaveTheirShapes(t *testing.T) {
 }
 
 func TestARepeatedRotationKeepsTheSecretThatTheReceiverHas(t *testing.T) {
+	t.Parallel()
 	rig := daemontest.Start(t, daemontest.Setup{})
 	url, await := mailbox(t)
 	for format, rotation := range map[string]string{"standard": `{"secret":"whsec_bmV3"}`, "xsynesis": `{"secret":"whsec_bmV3","keepOld":"1h"}`} {
@@ -136,6 +139,7 @@ func TestARepeatedRotationKeepsTheSecretThatTheReceiverHas(t *testing.T) {
 }
 
 func TestTheEncryptionKeyCanBeChanged(t *testing.T) {
+	t.Parallel()
 	const first, second = "the first encryption key", "the second encryption key"
 	rig := daemontest.New(t, daemontest.Setup{})
 	rig.Edit("[delivery]", fmt.Sprintf("[delivery]\nencryption_key = %q", first))
@@ -145,4 +149,7 @@ func TestTheEncryptionKeyCanBeChanged(t *testing.T) {
 		rig.Edit(edit[0], edit[1])
 		rig.Start().API.Get(hooks+"/"+made.Field("id")+"/secret").Expect(t, "secret", made.Field("secret"))
 	}
+	rig.Stop()
+	rig.Edit(second, first)
+	rig.Start().API.Want(409, "GET", hooks+"/"+made.Field("id")+"/secret", "")
 }

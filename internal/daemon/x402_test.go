@@ -75,6 +75,7 @@ func (p *paywall) report(t *testing.T, response string, payer chains.Address) {
 }
 
 func TestTheX402ClientAndFacilitatorPayAnEndpoint(t *testing.T) {
+	t.Parallel()
 	peer := testenv.Peer(t, "x402")
 	// Version 1 knows networks only by name, so the local chain takes Base Sepolia's id.
 	genesis := evmnode.Genesis{Network: "eip155:84532", Code: map[chains.Address][]byte{permit2Proxy: permit2ProxyCode(t, peer)}}
@@ -117,6 +118,7 @@ func settleResponse(network string, hash chains.TxHash, payer chains.Address) st
 }
 
 func TestAnX402PaymentOnSolanaIsItsOwnersWhoeverTheReportNames(t *testing.T) {
+	t.Parallel()
 	node := daemontest.Node(t, solananode.Start)
 	shop := openPaywall(t, node)
 	for _, network := range []string{"solana-devnet", string(node.Settings().Network)} {
@@ -131,6 +133,7 @@ func TestAnX402PaymentOnSolanaIsItsOwnersWhoeverTheReportNames(t *testing.T) {
 }
 
 func TestAnX402PaymentOnStellarIsFoundInItsContractCall(t *testing.T) {
+	t.Parallel()
 	for _, flavour := range []stellarnode.Flavour{stellarnode.RPC, stellarnode.Horizon} {
 		t.Run(string(flavour), func(t *testing.T) {
 			node := stellarNode(t, flavour)

@@ -16,8 +16,9 @@ import (
 
 const (
 	eventColumns = "id, merchant_id, sequence, type, object_id, endpoint_id, created_at"
-	// eventData is the data of the event e. An echo's is in the row before it.
-	eventData = "coalesce(nullif(e.data, ''), (SELECT data FROM events WHERE merchant_id = e.merchant_id AND sequence = e.sequence - 1))"
+	// eventData is the data of the event e. An echo's is in the row before it,
+	// which is found by order so that only one index will do.
+	eventData = "coalesce(nullif(e.data, ''), (SELECT data FROM events WHERE merchant_id = e.merchant_id AND sequence >= e.sequence - 1 ORDER BY sequence LIMIT 1))"
 )
 
 func eventFields(e *events.Event) []any {

@@ -8,8 +8,8 @@ import (
 	"github.com/tollbell/tollbell/internal/delivery"
 )
 
-const selectJobs = `SELECT q.delivery_id, q.due_at, q.endpoint_id, q.tries, q.event_id, q.sequence, e.type, e.object_id, ` + eventData + `, e.created_at
-	FROM webhook_queue q JOIN events e ON e.id = q.event_id `
+const selectJobs = "SELECT q.delivery_id, q.due_at, q.endpoint_id, q.tries, q.event_id, q.sequence, e.type, e.object_id, " + eventData + ", e.created_at" +
+	" FROM webhook_queue q JOIN events e ON e.id = q.event_id "
 
 func jobFields(j *delivery.Job) []any {
 	e := &j.Event
@@ -24,7 +24,7 @@ func jobFields(j *delivery.Job) []any {
 // in order, so a reader that passes the last it saw misses none.
 func (r Reader) FirstAttempts(ctx context.Context, after map[delivery.EndpointID]int64, limit int) ([]delivery.Job, error) {
 	query := func(endpoint, sequence string) string {
-		return selectJobs + "WHERE q.endpoint_id = " + endpoint + " AND q.due_at = 0 AND q.sequence > " + sequence + " ORDER BY q.sequence LIMIT ?"
+		return selectJobs + "WHERE q.endpoint_id = " + endpoint + " AND q.due_at = 0 AND q.sequence > " + sequence + " ORDER BY q.sequence" + fixedLimit(limit)
 	}
 	if r.isPostgres { // one round trip for all; SQLite has none to save
 		var names []string
@@ -32,12 +32,12 @@ func (r Reader) FirstAttempts(ctx context.Context, after map[delivery.EndpointID
 		for id, sequence := range after {
 			names, sequences = append(names, string(id)), append(sequences, sequence)
 		}
-		return queryAll(ctx, r, jobFields, "SELECT jobs.* FROM unnest(?::text[], ?::bigint[]) AS seen (id, sequence), LATERAL ("+
-			query("seen.id", "seen.sequence")+") AS jobs", names, sequences, limit)
+		return queryAll(ctx, r, jobFields, "SELECT jobs.* FROM unnest((SELECT ?::text[]), (SELECT ?::bigint[])) AS seen (id, sequence), LATERAL ("+
+			query("seen.id", "seen.sequence")+") AS jobs"+keepPlan, names, sequences)
 	}
 	var all []delivery.Job
 	for id, sequence := range after {
-		jobs, err := queryAll(ctx, r, jobFields, query("?", "?"), id, sequence, limit)
+		jobs, err := queryAll(ctx, r, jobFields, query("?", "?"), id, sequence)
 		if err != nil {
 			return nil, err
 		}

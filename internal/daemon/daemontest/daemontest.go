@@ -67,7 +67,7 @@ func Node[N local.Chain](t testing.TB, start func(context.Context) (N, error)) N
 // New writes the configuration, and starts no daemon.
 func New(t testing.TB, setup Setup) *Rig {
 	t.Helper()
-	rig := &Rig{t: t, setup: setup, Path: filepath.Join(t.TempDir(), "tollbell.toml"), Hooks: NewReceiver(t)}
+	rig := &Rig{t: t, setup: setup, Path: filepath.Join(t.TempDir(), "tollbell.toml"), Hooks: newReceiver(t, true)}
 	var file, wallets strings.Builder
 	fmt.Fprintf(&file, "listen = \"127.0.0.1:0\"\ndatabase = %q\n%s\n[delivery]\nallow_networks = [\"127.0.0.0/8\"]\n", cmp.Or(setup.Database, testenv.SQLite(t)), setup.Top)
 	for _, chain := range setup.Chains {

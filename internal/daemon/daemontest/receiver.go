@@ -29,7 +29,9 @@ type Receiver struct {
 
 // NewReceiver starts a receiver of any format. It fails the test if a delivery
 // in the standard format does not pass the reference library with Secret.
-func NewReceiver(t testing.TB) *Receiver {
+func NewReceiver(t testing.TB) *Receiver { return newReceiver(t, false) }
+
+func newReceiver(t testing.TB, onlyStandard bool) *Receiver {
 	receiver := &Receiver{t: t}
 	verifier, err := standardwebhooks.NewWebhook(Secret)
 	if err != nil {
@@ -41,7 +43,7 @@ func NewReceiver(t testing.TB) *Receiver {
 			return
 		}
 		id := r.Header.Get("webhook-id")
-		if err := verifier.Verify(body, r.Header); id != "" && err != nil {
+		if err := verifier.Verify(body, r.Header); err != nil && (onlyStandard || id != "") {
 			t.Errorf("the reference library refuses %s: %v", body, err)
 		}
 		receiver.mu.Lock()
