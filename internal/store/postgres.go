@@ -139,7 +139,14 @@ func (p *pipeline) exec(ctx context.Context, query string, args []any) (changed 
 }
 
 func (p *pipeline) query(ctx context.Context, query string, args []any, read func(row) error) error {
-	p.add(query, args).Query(func(rows pgx.Rows) error { return readEach(rows, read) })
+	p.add(query, args).Query(func(rows pgx.Rows) error {
+		for rows.Next() {
+			if err := read(rows); err != nil {
+				return err
+			}
+		}
+		return rows.Err()
+	})
 	return p.flush(ctx)
 }
 

@@ -42,18 +42,12 @@ func (p *prepared) statement(ctx context.Context, query string) *sql.Stmt {
 	return statement
 }
 
-func (p *prepared) exec(ctx context.Context, query string, args []any) (changed int64, err error) {
+func (p *prepared) run(ctx context.Context, query string, args []any) (sql.Result, error) {
 	ctx = context.WithoutCancel(ctx)
-	var outcome sql.Result
 	if statement := p.statement(ctx, query); statement != nil {
-		outcome, err = statement.ExecContext(ctx, args...)
-	} else {
-		outcome, err = p.on.ExecContext(ctx, query, args...)
+		return statement.ExecContext(ctx, args...)
 	}
-	if err != nil {
-		return 0, err
-	}
-	return outcome.RowsAffected()
+	return p.on.ExecContext(ctx, query, args...)
 }
 
 func (p *prepared) query(ctx context.Context, query string, args []any, read func(row) error) (err error) {
@@ -68,7 +62,12 @@ func (p *prepared) query(ctx context.Context, query string, args []any, read fun
 		return err
 	}
 	defer rows.Close()
-	return readEach(rows, read)
+	for rows.Next() {
+		if err := read(rows); err != nil {
+			return err
+		}
+	}
+	return rows.Err()
 }
 
 func (p *prepared) close() error {

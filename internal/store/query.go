@@ -25,22 +25,6 @@ type querier interface {
 // row is the row that a driver's result stands at.
 type row interface{ Scan(into ...any) error }
 
-// result is either driver's rows.
-type result interface {
-	row
-	Next() bool
-	Err() error
-}
-
-func readEach(rows result, read func(row) error) error {
-	for rows.Next() {
-		if err := read(rows); err != nil {
-			return err
-		}
-	}
-	return rows.Err()
-}
-
 // Reader is the reading half of both Store and Tx.
 type Reader struct {
 	querier    querier

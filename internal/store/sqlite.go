@@ -93,7 +93,7 @@ func (f *sqliteFile) begin(ctx context.Context) (transaction, error) {
 		if !open {
 			return nil, sql.ErrConnDone
 		}
-		if _, err := writer.exec(ctx, "BEGIN IMMEDIATE", nil); err != nil {
+		if _, err := writer.run(ctx, "BEGIN IMMEDIATE", nil); err != nil {
 			f.turn <- writer
 			return nil, err
 		}
@@ -122,8 +122,16 @@ type sqliteWriter struct {
 	turn chan<- *sqliteWriter
 }
 
+func (w *sqliteWriter) exec(ctx context.Context, query string, args []any) (int64, error) {
+	result, err := w.run(ctx, query, args)
+	if err != nil {
+		return 0, err
+	}
+	return result.RowsAffected()
+}
+
 func (w *sqliteWriter) queue(ctx context.Context, query string, args []any) error {
-	_, err := w.exec(ctx, query, args)
+	_, err := w.run(ctx, query, args)
 	return err
 }
 
