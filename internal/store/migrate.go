@@ -21,13 +21,16 @@ func migrate(ctx context.Context, dialect goose.Dialect, db *sql.DB, files fs.FS
 	// goose does. It fails on a new database; goose reports any other cause.
 	var stored int64
 	_ = db.QueryRowContext(ctx, "SELECT max(version_id) FROM "+goose.DefaultTablename).Scan(&stored)
-	switch {
-	case stored > known:
-		return fmt.Errorf("the database has schema %d, and this Tollbell knows only up to %d: upgrade Tollbell", stored, known)
-	case stored < known:
+	if stored < known {
 		if _, err := provider.Up(ctx); err != nil {
 			return fmt.Errorf("migrating the database: %w", err)
 		}
+		if stored, err = provider.GetDBVersion(ctx); err != nil {
+			return fmt.Errorf("reading the schema's version: %w", err)
+		}
+	}
+	if stored > known {
+		return fmt.Errorf("the database has schema %d, and this Tollbell knows only up to %d: upgrade Tollbell", stored, known)
 	}
 	return nil
 }
