@@ -58,8 +58,11 @@ func (s *Scanner) keepAuditNotes() {
 // recordDoubts makes a gap of each doubt. One that meets a known gap counts too,
 // or a reading that trusts the node's index could close that with the payment unread.
 func (s *Scanner) recordDoubts(ctx context.Context, tx *store.Tx, doubts []chains.Doubt) error {
+	if len(doubts) == 0 {
+		return nil
+	}
 	gaps, err := tx.Gaps(ctx, s.chain.Network)
-	if err != nil || len(doubts) == 0 {
+	if err != nil {
 		return err
 	}
 	var named []string

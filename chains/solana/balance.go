@@ -53,8 +53,9 @@ type jump struct {
 // a slot with one change narrows a jump.
 func jumps(account sol.PublicKey, from, to balance, known []change) (all []jump) {
 	var changes []change
+	between := span{from.Slot, to.Slot}
 	for _, c := range known {
-		if c.account == account && c.slot > from.Slot && c.slot <= to.Slot {
+		if c.account == account && between.contains(c.slot) {
 			changes = append(changes, c)
 		}
 	}

@@ -29,7 +29,7 @@ func (g *Gateway) Annotate(ctx context.Context, tx *store.Tx, chain *catalog.Cha
 	for i, transfer := range found {
 		hashes[i] = transfer.Tx
 	}
-	invoiced, err := tx.InvoicedKinTransactions(ctx, n.Network, slices.Compact(hashes))
+	invoiced, err := tx.InvoicedKinTransactions(ctx, n.Network, hashes)
 	if err != nil || len(invoiced) == 0 {
 		return err
 	}

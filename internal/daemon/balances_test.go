@@ -26,6 +26,14 @@ func auditedSale(t *testing.T) (*sale, *solananode.Node) {
 	return unpaid, node
 }
 
+// payAndMineOn returns the payment, as a list for Faults, and its slot, which two more follow.
+func payAndMineOn(t *testing.T, unpaid *sale, node *solananode.Node) (payment []chains.TxHash, slot uint64) {
+	payment = []chains.TxHash{chains.TxHash(unpaid.pay().hash)}
+	slot, _ = node.Head()
+	succeed(t, node.Mine(2))
+	return payment, slot
+}
+
 func TestASolanaPaymentThatNoListingShowsIsFoundByItsBalanceAfterARestart(t *testing.T) {
 	t.Parallel()
 	omitted, node := auditedSale(t)
@@ -38,9 +46,7 @@ func TestASolanaPaymentThatNoListingShowsIsFoundByItsBalanceAfterARestart(t *tes
 func TestASolanaBalanceThatNothingExplainsIsAnAlertUntilARescanOfTheSlotsItNames(t *testing.T) {
 	t.Parallel()
 	hidden, node := auditedSale(t)
-	unlisted := []chains.TxHash{chains.TxHash(hidden.pay().hash)}
-	lost, _ := node.Head()
-	succeed(t, node.Mine(2))
+	unlisted, lost := payAndMineOn(t, hidden, node)
 	node.SetFaults(solananode.Faults{Unlisted: unlisted, LostSlots: []uint64{lost}})
 	rig := hidden.rig.Start()
 	status := rig.Await("/api/chains", "items.0.gaps.0.from", strconv.FormatUint(lost, 10))
@@ -69,9 +75,7 @@ func TestASolanaBalanceThatNothingExplainsIsAnAlertUntilARescanOfTheSlotsItNames
 func TestAnOmittedSolanaPaymentInPrunedSlotsIsFoundByTheRescanOfTheirGap(t *testing.T) {
 	t.Parallel()
 	hidden, node := auditedSale(t)
-	unlisted := []chains.TxHash{chains.TxHash(hidden.pay().hash)}
-	paid, _ := node.Head()
-	succeed(t, node.Mine(2))
+	unlisted, paid := payAndMineOn(t, hidden, node)
 	node.SetFaults(solananode.Faults{Unlisted: unlisted, PrunedBefore: paid + 1})
 	rig := hidden.rig.Start()
 	rig.Await("/api/alerts", "items.#", "2")

@@ -18,7 +18,7 @@ func (s Succeeded) MarshalJSON() ([]byte, error) {
 		AmountCents      *big.Int        `json:"amountCents"`
 		PayerWallet      *chains.Address `json:"payerWallet"`
 		PurchaserAddress *chains.Address `json:"purchaserAddress"`
-	}{Payment(s), s.PaymentID, wholeCents(s.Amount), s.Payer, s.Payer})
+	}{Payment(s), s.PaymentID, WholeCents(s.Amount), s.Payer, s.Payer})
 }
 
 // MarshalJSON adds xSynesis's fields.
@@ -29,7 +29,7 @@ func (s Settlement) MarshalJSON() ([]byte, error) {
 		PaymentAttemptID    string              `json:"paymentAttemptId"`
 		AmountCents         *big.Int            `json:"amountCents"`
 		FacilitatorResponse FacilitatorResponse `json:"facilitatorResponse"`
-	}{own(s), s.PaymentID, wholeCents(s.Amount), s.Response()})
+	}{own(s), s.PaymentID, WholeCents(s.Amount), s.Response()})
 }
 
 // FacilitatorResponse is a settle response as xSynesis repeats it.
@@ -50,11 +50,11 @@ func (p Payout) MarshalJSON() ([]byte, error) {
 	return json.Marshal(struct {
 		own
 		AmountCents *big.Int `json:"amountCents"`
-	}{own(p), wholeCents(p.Amount)})
+	}{own(p), WholeCents(p.Amount)})
 }
 
-// wholeCents rounds down.
-func wholeCents(amount chains.Amount) *big.Int {
+// WholeCents is an amount as xSynesis counts it, rounded down.
+func WholeCents(amount chains.Amount) *big.Int {
 	cents, _ := amount.Units(2)
 	return cents
 }

@@ -57,8 +57,7 @@ type cents struct {
 }
 
 func centsOf(amount chains.Amount, currency string, place events.Place) cents {
-	whole, _ := amount.Units(2)
-	return cents{whole, amount, currency, place.Network}
+	return cents{events.WholeCents(amount), amount, currency, place.Network}
 }
 
 type xSynesisPayment struct {

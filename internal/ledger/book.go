@@ -29,7 +29,7 @@ func (l *Ledger) book(tx *store.Tx) *book {
 
 // open reads sessions, and what was credited to them. Their merchants are locked.
 func (b *book) open(ctx context.Context, ids ...checkout.SessionID) error {
-	ids = slices.DeleteFunc(slices.Compact(slices.Sorted(slices.Values(ids))), func(id checkout.SessionID) bool { return id == "" || b.sessions[id] != nil })
+	ids = slices.DeleteFunc(slices.Clone(ids), func(id checkout.SessionID) bool { return id == "" || b.sessions[id] != nil })
 	sessions, err := b.tx.SessionsByID(ctx, ids)
 	if err != nil {
 		return err
